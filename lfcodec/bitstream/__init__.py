@@ -1,0 +1,1 @@
+"""The stream format: units, headers, the arithmetic coder and the block syntax."""

@@ -1,0 +1,1 @@
+"""From a stream to pictures. The encoder reconstructs with this same code."""

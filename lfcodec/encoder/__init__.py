@@ -1,0 +1,1 @@
+"""Everything that decides. Nothing here is needed to decode a stream."""

@@ -1,0 +1,96 @@
+"""Pictures as they enter and leave the codec."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from lfcodec.errors import InputError
+
+MAX_SIDE = 16384
+CHROMA_SHIFTS = {"400": (0, 0), "420": (1, 1), "422": (1, 0), "444": (0, 0)}
+MATRICES = ("unspecified", "rgb", "bt601", "bt709", "bt2020")
+RANGES = ("unspecified", "limited", "full")
+SITINGS = ("center", "left", "topleft")
+
+
+@dataclass(frozen=True)
+class VideoFormat:
+    """What all frames of a sequence share.
+
+    With `matrix="rgb"` the planes are R, G and B, and `chroma` is "444". Otherwise they are Y, Cb
+    and Cr, or Y alone for "400". `aspect` is the shape of a sample, or None when unknown.
+    """
+
+    width: int
+    height: int
+    chroma: str = "420"
+    bit_depth: int = 8
+    fps: Fraction = Fraction(30)
+    aspect: Fraction | None = None
+    matrix: str = "unspecified"
+    color_range: str = "unspecified"
+    siting: str = "center"
+
+    def __post_init__(self) -> None:
+        if not (1 <= self.width <= MAX_SIDE and 1 <= self.height <= MAX_SIDE):
+            raise InputError(f"the size {self.width}x{self.height} is outside 1x1 to {MAX_SIDE}x{MAX_SIDE}")
+        if not 8 <= self.bit_depth <= 16:
+            raise InputError(f"the bit depth must be 8 to 16, not {self.bit_depth}")
+        choices = {"chroma": CHROMA_SHIFTS, "matrix": MATRICES, "color_range": RANGES, "siting": SITINGS}
+        for name, allowed in choices.items():
+            if getattr(self, name) not in allowed:
+                raise InputError(f"{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}")
+        if self.matrix == "rgb" and self.chroma != "444":
+            raise InputError(f'RGB needs chroma "444", not {self.chroma!r}')
+        object.__setattr__(self, "fps", _ratio("frame rate", self.fps))
+        if self.aspect is not None:
+            object.__setattr__(self, "aspect", _ratio("sample aspect", self.aspect))
+
+    @property
+    def plane_shapes(self) -> tuple[tuple[int, int], ...]:
+        """(rows, columns) of each plane. Odd sizes round chroma up."""
+        shift_x, shift_y = CHROMA_SHIFTS[self.chroma]
+        chroma = (-(-self.height >> shift_y), -(-self.width >> shift_x))
+        return ((self.height, self.width),) + (() if self.chroma == "400" else (chroma, chroma))
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(np.uint8 if self.bit_depth == 8 else np.uint16)
+
+
+def _ratio(name: str, value: Fraction | float) -> Fraction:
+    if not 1e-6 <= value <= 1e6:
+        raise InputError(f"the {name} must be between 0.000001 and 1000000, not {value}")
+    return Fraction(value).limit_denominator(1 << 31 if isinstance(value, Fraction) else 1_000_000)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One picture: a 2D integer array for each plane of its format. Equal frames have equal samples."""
+
+    planes: tuple[np.ndarray, ...]
+    format: VideoFormat
+
+    def __post_init__(self) -> None:
+        planes = tuple(np.asarray(plane) for plane in self.planes)
+        shapes = tuple(plane.shape for plane in planes)
+        if shapes != self.format.plane_shapes:
+            raise InputError(f"the planes have shapes {shapes}; the format needs {self.format.plane_shapes}")
+        for plane in planes:
+            _check_samples(plane, self.format.bit_depth)
+        object.__setattr__(self, "planes", tuple(p.astype(self.format.dtype, copy=False) for p in planes))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Frame):
+            return NotImplemented
+        return self.format == other.format and all(map(np.array_equal, self.planes, other.planes))
+
+
+def _check_samples(plane: np.ndarray, bit_depth: int) -> None:
+    if plane.dtype.kind not in "ui":
+        raise InputError(f"samples must be integers, not {plane.dtype}")
+    if plane.dtype.kind == "i" and plane.min() < 0:
+        raise InputError(f"samples must not be negative, and one is {plane.min()}")
+    if np.iinfo(plane.dtype).max >> bit_depth and int(plane.max()) >> bit_depth:
+        raise InputError(f"a sample is {plane.max()}, above the declared depth of {bit_depth} bits")

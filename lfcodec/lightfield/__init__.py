@@ -1,0 +1,1 @@
+"""The optics: finding the lens grid, views, cropping and the camera simulator."""

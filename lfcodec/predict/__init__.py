@@ -1,0 +1,1 @@
+"""Prediction: from neighbouring samples, from other pictures and from the picture itself."""

@@ -1,0 +1,1 @@
+"""Measuring: metrics, BD-rate, experiments and looking inside streams."""

@@ -1,0 +1,1 @@
+"""The residual's transform and quantisation."""
