@@ -58,7 +58,7 @@ def make_texture(random: np.random.Generator, side: int, coverage: float) -> np.
     """A texture that is opaque on the share `coverage` of its area. `side` is a power of two."""
     colour = _dead_leaves(random, side)
     busy = np.exp(0.7 * _fractal_noise(random, side, 2.0))  # some parts are smooth, some rough
-    grain = random.uniform(0.04, 0.13) * busy * _fractal_noise(random, side, 0.9)
+    grain = random.uniform(0.05, 0.17) * busy * _fractal_noise(random, side, 0.9)
     light = 0.25 * _fractal_noise(random, side, 1.8)
     tint = np.dstack([0.05 * _fractal_noise(random, side, 1.4) for _ in range(3)])
     colour = np.tanh(colour * np.exp((grain + light)[..., None] + tint))  # highlights roll off
@@ -69,8 +69,8 @@ def make_texture(random: np.random.Generator, side: int, coverage: float) -> np.
 
 def _dead_leaves(random: np.random.Generator, side: int) -> np.ndarray:
     hues = np.exp(random.normal(0, 0.2, 3) + random.normal(0, 0.22, (4, 3)))
-    palette = hues * random.uniform(0.25, 0.6)
-    contrast = random.uniform(0.25, 0.6)
+    palette = hues * random.uniform(0.2, 0.6)
+    contrast = random.uniform(0.35, 0.8)
     picture = np.tile(palette[0], (side, side, 1))
     count = side * side // TEXELS_PER_LEAF
     radii = 1 / random.uniform(1 / LARGEST_LEAF, 1 / SMALLEST_LEAF, count)

@@ -3,8 +3,8 @@
 One formula serves both kinds of camera. A sample at offset u from the centre c of its lens sees the
 scene point c + spread * u, where the spread depends on the depth of the layer that the ray meets.
 
-- Unfocused (Lytro): the spread is near 0. A lens sees one point from many directions, and the scene
-  has about one texel of detail per lens.
+- Unfocused (Lytro): the scene has about one texel of detail per lens. Where the spread is 0, in
+  focus, a lens sees one point from many directions. Elsewhere the views shift against each other.
 - Focused (Raytrix): the spread is 2.5 to 5, or as much below 0 when the micro-images are inverted.
   A lens sees a small picture, which overlaps those of its neighbours.
 
@@ -54,7 +54,7 @@ def synthesize(
     if camera not in CAMERAS:
         raise ConfigError(f"the camera must be one of {', '.join(CAMERAS)}, not {camera!r}")
     if shading is None:
-        shading = 0.1 if camera == "unfocused" and grid.is_integer_rect else 0.7
+        shading = 0.05 if camera == "unfocused" and grid.is_integer_rect else 0.7
     _check_range("number of frames", frames, 0, math.inf)
     _check_range("seed", seed, 0, math.inf)
     _check_range("number of layers", layers, 1, MAX_LAYERS)
@@ -80,7 +80,7 @@ def _make_scene(
 ) -> list[Layer]:
     """Layers from back to front, for a picture `extent` texels across."""
     if camera == "unfocused":
-        far, near = -random.uniform(1, 4), random.uniform(1, 4)
+        far, near = -random.uniform(2, 10), random.uniform(1, 8)
     else:
         far, near = random.choice([-1, 1]) * np.array([random.uniform(2.5, 3.2), random.uniform(3.8, 5)])
     heading = random.uniform(0, 2 * math.pi)
