@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lfcodec.config import EncoderConfig
+    from lfcodec.decoder.job import decode_file
     from lfcodec.decoder.stream import Decoder, decode
+    from lfcodec.encoder.job import encode_file
     from lfcodec.encoder.stream import Encoder, encode
     from lfcodec.errors import ConfigError, InputError, LfcodecError, LfcodecWarning, StreamError
     from lfcodec.frame import Frame, VideoFormat
@@ -30,12 +32,16 @@ __all__ = [
     "StreamError",
     "VideoFormat",
     "decode",
+    "decode_file",
     "encode",
+    "encode_file",
 ]
 
 _EXPORTS = {
     "config": ["EncoderConfig"],
+    "decoder.job": ["decode_file"],
     "decoder.stream": ["Decoder", "decode"],
+    "encoder.job": ["encode_file"],
     "encoder.stream": ["Encoder", "encode"],
     "errors": ["ConfigError", "InputError", "LfcodecError", "LfcodecWarning", "StreamError"],
     "frame": ["Frame", "VideoFormat"],

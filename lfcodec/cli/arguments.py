@@ -1,0 +1,72 @@
+"""Flags and value types that several commands share."""
+
+import argparse
+import os
+import re
+from collections.abc import Callable
+
+from lfcodec.errors import ConfigError
+
+
+def add_raw_arguments(parser: argparse._ActionsContainer) -> None:
+    """--size, --pix-fmt and --fps: the keywords of `lfcodec.io.open_input`."""
+    parser.add_argument("--size", type=size, metavar="WxH", help="size of raw input, unless its name says it")
+    parser.add_argument("--pix-fmt", metavar="NAME", help="FFmpeg's name for raw input's layout (yuv420p)")
+    parser.add_argument("--fps", metavar="R", help="frame rate, as 25 or 30000/1001 (the input's, else 30)")
+
+
+def add_range_arguments(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--frames", type=at_least(1), metavar="N", help="stop after N frames")
+    parser.add_argument("--seek", type=at_least(0), default=0, metavar="N", help="skip the first N frames")
+
+
+def add_run_arguments(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--threads", type=at_least(0), default=0, metavar="N", help="never changes the result (all cores)"
+    )
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def at_least(minimum: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not re.fullmatch(r"[0-9]{1,18}", text.strip()) or int(text) < minimum:
+            raise argparse.ArgumentTypeError(f"must be a whole number, {minimum} or more, not {text!r}")
+        return int(text)
+
+    return whole_number
+
+
+def size(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"\s*0*([1-9][0-9]{0,8})\s*[xX×]\s*0*([1-9][0-9]{0,8})\s*", text)
+    if not match:
+        raise argparse.ArgumentTypeError(f"must be a width and a height such as 1920x1080, not {text!r}")
+    return int(match[1]), int(match[2])
+
+
+def pitch(text: str) -> tuple[float, float]:
+    """P or PXxPY."""
+    number = r"\s*(-?[0-9]+(?:\.[0-9]*)?)\s*"
+    match = re.fullmatch(f"{number}(?:[xX×]{number})?", text)
+    if not match or not float(match[2] or match[1]):
+        raise argparse.ArgumentTypeError(f"must be a distance in pixels such as 23.2 or 15x14, not {text!r}")
+    return float(match[1]), float(match[2] or match[1])
+
+
+def point(text: str) -> tuple[float, float]:
+    try:
+        x, y = map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a point such as 3.5,0, not {text!r}") from None
+    return x, y
+
+
+def setting(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"must be KEY=VALUE, not {text!r}")
+    return key.strip(), value
+
+
+def refuse_terminal(output: str | None) -> None:
+    if output == "-" and os.isatty(1):
+        raise ConfigError("will not write binary data to a terminal; pipe it, or give a file's name")

@@ -1,0 +1,105 @@
+"""What all commands do alike: one line for each error or warning, and the exit codes."""
+
+import argparse
+import errno
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
+
+from lfcodec import __version__
+from lfcodec.cli.console import say
+from lfcodec.errors import ConfigError, LfcodecError, LfcodecWarning
+
+BAD_DATA, BAD_CALL = 1, 2
+SIGNALLED = 128  # plus the signal's number, as shells report it
+CLOSED_PIPE = SIGNALLED + 13
+
+
+class Parser(argparse.ArgumentParser):
+    """Answers a bad call with its cause alone, so that the usage does not bury it."""
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_CALL, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+    def add_version(self) -> None:
+        self.add_argument("--version", action="version", version=f"%(prog)s (lfcodec) {__version__}")
+
+
+class _Terminated(KeyboardInterrupt):
+    """A request to stop that cleans up as Ctrl-C does."""
+
+
+def run_command(program: str, work: Callable[[], object]) -> int:
+    """Do the work, and return the exit code."""
+    # Idle BLAS threads spin on every core, and nothing here needs them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        with _plain_warnings(program), _clean_termination():
+            work()
+            sys.stdout.flush()
+    except KeyboardInterrupt as stop:
+        say(f"{program}: interrupted")
+        return SIGNALLED + (stop.args[0] if isinstance(stop, _Terminated) else signal.SIGINT)
+    except (LfcodecError, OSError, MemoryError) as error:
+        if _is_closed_pipe(error):
+            _silence_standard_output()
+            return CLOSED_PIPE
+        for line in (f"error: {_explain(error)}", *getattr(error, "__notes__", ())):
+            say(f"{program}: {line}")
+        return BAD_CALL if isinstance(error, ConfigError) else BAD_DATA
+    return 0
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "there is not enough memory"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    if sys.platform == "win32" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        return error.filename in (None, "standard output")  # how Windows reports it
+    return isinstance(error, BrokenPipeError)
+
+
+def _silence_standard_output() -> None:
+    """Python flushes standard output at exit, and would complain about the pipe once more."""
+    with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
+@contextmanager
+def _plain_warnings(program: str) -> Iterator[None]:
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        say(f"{program}: warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", LfcodecWarning)
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def _clean_termination() -> Iterator[None]:
+    """Let `kill` and a closed terminal remove temporary files too."""
+
+    def stop(number: int, _: object) -> None:
+        raise _Terminated(number)
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = [n for n in numbers if in_main_thread and signal.getsignal(n) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)

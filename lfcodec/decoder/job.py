@@ -1,0 +1,107 @@
+"""Decoding from file to file: the whole of what lfdec does."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from itertools import islice
+from typing import TYPE_CHECKING, NoReturn
+
+from lfcodec.errors import InputError, StreamError
+from lfcodec.frame import Frame, VideoFormat
+from lfcodec.grid import LensGrid
+from lfcodec.io.recorder import Recorder
+from lfcodec.io.signatures import identify
+from lfcodec.io.source import PathLike, check_range, warn_if_short
+from lfcodec.io.staging import Staging, marked
+from lfcodec.io.streams import ByteInput
+
+if TYPE_CHECKING:
+    from lfcodec.decoder.stream import Decoder
+
+
+@dataclass(frozen=True)
+class DecodeResult:
+    format: VideoFormat
+    grid: LensGrid | None
+    frames: int
+    seconds: float
+    md5: str | None
+
+
+def decode_file(
+    input: PathLike,
+    output: PathLike | None = None,
+    *,
+    seek: int = 0,
+    frames: int | None = None,
+    threads: int = 0,
+    keep_going: bool = False,
+    md5: bool = False,
+    on_progress: Callable[[int, int | None], object] | None = None,
+) -> DecodeResult:
+    """Decode a stream to any output of `lfcodec.io.open_output`, or to none. The keywords are lfdec's flags.
+
+    A damaged stream raises StreamError once its good frames are saved. They never replace an existing
+    file, but go beside it as NAME.partial.EXT; the error's notes say where they are.
+    `on_progress(done, total)` follows each frame.
+    """
+    started = time.perf_counter()
+    check_range(seek, frames)
+    with ExitStack() as stack:
+        stream = stack.enter_context(closing(ByteInput(os.fspath(input))))
+        decoder = stack.enter_context(_open_decoder(stream, threads, keep_going))
+        staging = stack.enter_context(Staging([input]))
+        recorder = Recorder(output, decoder.format, staging, md5)
+        errors: list[StreamError] = []
+        for frame in _good_frames(decoder, seek, frames, errors):
+            recorder.write(frame)
+            if on_progress:
+                on_progress(recorder.count, frames)
+        if errors:
+            _salvage_and_raise(stream.name, errors, recorder, staging)
+        if not recorder.count:
+            raise InputError(f"{stream.name} has no frame {seek} (counting from 0)")
+        warn_if_short(stream.name, recorder.count, seek, frames)
+        digest = recorder.finish()
+    return DecodeResult(decoder.format, decoder.grid, recorder.count, time.perf_counter() - started, digest)
+
+
+def _open_decoder(stream: ByteInput, threads: int, keep_going: bool) -> "Decoder":
+    if not stream.head:
+        raise StreamError(f"{stream.name} is empty")
+    if (signature := identify(stream.head)) and signature.certain:
+        raise StreamError(f"{stream.name} is {signature.description}, not an lfcodec stream")
+    from lfcodec.decoder.stream import Decoder  # last, since it loads the kernels
+
+    try:
+        return Decoder(stream.file, threads=threads, keep_going=keep_going)
+    except StreamError as error:
+        raise StreamError(f"{stream.name}: {error}") from error
+
+
+def _good_frames(
+    decoder: "Decoder", seek: int, count: int | None, errors: list[StreamError]
+) -> Iterator[Frame]:
+    """Yield what can be decoded, then add to `errors` what could not."""
+    try:
+        yield from islice(decoder.frames(seek), count)
+    except StreamError as error:
+        errors.append(error)
+    errors[:0] = [error for error in decoder.errors if error not in errors]
+
+
+def _salvage_and_raise(
+    name: str, errors: list[StreamError], recorder: Recorder, staging: Staging
+) -> NoReturn:
+    failure = StreamError(f"{name}: {errors[0]}")
+    for error in errors[1:]:
+        failure.add_note(f"also: {error}")
+    if recorder.sink and recorder.count:
+        recorder.finish()
+        path, mark = recorder.sink.name, staging.salvage()
+        where = "standard output" if path == "-" else marked(path, mark)
+        kept = f"wrote the {recorder.count} good frame{'s' * (recorder.count > 1)} to {where}"
+        failure.add_note(f"{kept}; the existing {path} is untouched" if mark else kept)
+    raise failure from errors[0]

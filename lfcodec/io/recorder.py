@@ -1,0 +1,32 @@
+"""Where the decoded frames of a job go: to an output, into a checksum, both or neither."""
+
+import hashlib
+
+from lfcodec.frame import Frame, VideoFormat
+from lfcodec.io.outputs import open_staged
+from lfcodec.io.raw import raw_planes
+from lfcodec.io.source import PathLike
+from lfcodec.io.staging import Staging
+
+
+class Recorder:
+    """The MD5 is that of the frames as a .yuv file, whatever the output's own format."""
+
+    def __init__(self, path: PathLike | None, format: VideoFormat, staging: Staging, md5: bool) -> None:
+        self.sink = None if path is None else open_staged(path, format, staging)
+        self.count = 0
+        self._digest = hashlib.md5(usedforsecurity=False) if md5 else None
+
+    def write(self, frame: Frame) -> None:
+        if self.sink:
+            self.sink.write(frame)
+        if self._digest:
+            for plane in raw_planes(frame):
+                self._digest.update(plane.data)
+        self.count += 1
+
+    def finish(self) -> str | None:
+        """Complete the output, and return the MD5 if it was asked for."""
+        if self.sink:
+            self.sink.close()
+        return self._digest.hexdigest() if self._digest else None

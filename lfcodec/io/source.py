@@ -1,0 +1,98 @@
+"""What every kind of input has in common: a format, and a range of frames to read."""
+
+import os
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Self
+
+import numpy as np
+
+from lfcodec.errors import ConfigError, InputError, LfcodecWarning
+from lfcodec.frame import Frame, VideoFormat
+
+PathLike = str | os.PathLike[str]
+
+
+class Source(ABC):
+    """Frames from a file, a pipe or numbered pictures. Use it as a context manager.
+
+    `count` is None when only reading can tell. `paths` are the files that it reads.
+    """
+
+    def __init__(self, name: str, format: VideoFormat, count: int | None = None) -> None:
+        self.name = name
+        self.format = format
+        self.count = count
+        self.paths: Sequence[str] = ()
+
+    def frames(self, start: int = 0, count: int | None = None) -> Iterator[Frame]:
+        """Yield `count` frames (or all) from `start` on. Too few is a warning, none at all an error."""
+        check_range(start, count)
+        delivered = 0
+        for frame in islice(self._read(start), count):
+            delivered += 1
+            yield frame
+        if not delivered:
+            raise InputError(self._why_empty(start))
+        warn_if_short(self.name, delivered, start, count)
+
+    def close(self) -> None:  # noqa: B027 (not every source holds a file open)
+        """Release the file."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @abstractmethod
+    def _read(self, start: int) -> Iterator[Frame]:
+        """Yield every frame from `start` on."""
+
+    def _frame(self, planes: Sequence[np.ndarray], where: str) -> Frame:
+        try:
+            return Frame(tuple(planes), self.format)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+
+    def _check_same_layout(self, other: VideoFormat, where: str) -> None:
+        if describe(other) != describe(self.format):
+            raise InputError(
+                f"{where} is {describe(other)}, but the first frame is {describe(self.format)}; "
+                "all frames must have the same size and kind"
+            )
+
+    def _override(self, **changes: object) -> None:
+        self.format = replace(self.format, **changes)  # type: ignore[arg-type]
+
+    def _why_empty(self, start: int) -> str:
+        if not start:
+            return f"{self.name} holds no whole frame"
+        held = "fewer" if self.count is None else f"only {self.count}"
+        return f"cannot seek to frame {start} (counting from 0): {self.name} has {held}"
+
+
+def check_range(start: int, count: int | None) -> None:
+    if start < 0:
+        raise ConfigError(f"the frame to seek to must be 0 or more, not {start}")
+    if count is not None and count < 1:
+        raise ConfigError(f"the number of frames must be at least 1, not {count}")
+
+
+def warn_if_short(name: str, delivered: int, start: int, count: int | None) -> None:
+    if count is not None and delivered < count:
+        after = f" from frame {start} on" if start else ""
+        warn(f"{count} frames were asked for, but {name} has only {delivered}{after}")
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, LfcodecWarning, stacklevel=2)
+
+
+def describe(format: VideoFormat) -> str:
+    """Size, sampling and depth in words, such as "512x384 4:2:0 8-bit"."""
+    kind = "RGB" if format.matrix == "rgb" else "grey" if format.chroma == "400" else ":".join(format.chroma)
+    return f"{format.width}x{format.height} {kind} {format.bit_depth}-bit"
