@@ -16,6 +16,7 @@ SHIFTS = np.arange(2, 19)  # below 2, dust and shading match better than the sce
 RADIUS = 0.42  # pitches; the rim beyond is not matched
 ACROSS = np.linspace(-0.3, 0.3, 9)
 ALONG = np.arange(-13, 14) / STEPS
+PULL = 0.02  # likeness given up for each step away from the surrounding disparity
 NOISE = (1.5 / 256) ** 2  # a variance that counts as no texture
 
 
@@ -34,13 +35,16 @@ class Disparities:
 def estimate_disparities(light: np.ndarray, lenses: Lenses, sign: int = 0) -> Disparities:
     """`light` is brightness with the shading divided out. `sign` is that of the result, or 0 to find it."""
     strips = _strips(light, lenses)
-    scores = {s: _scores(strips, lenses, s) for s in ((sign,) if sign else (1, -1))}
+    whole = _whole(lenses, *light.shape)
+    scores = {s: _scores(strips, lenses, whole, s) for s in ((sign,) if sign else (1, -1))}
     sign = max(scores, key=lambda s: _spread(scores[s], lenses, 2).max(axis=0).mean())
     score = scores[sign]
     # Lenses without texture follow their surroundings, and failing that the whole picture.
     near = _spread(score, lenses, 1)
     pooled = near + 0.5 * _spread(near, lenses, 8) + 0.1 * score.mean(axis=1, keepdims=True)
-    shifts = _peaks(pooled)
+    # A straight edge matches at many shifts; a pull towards the surroundings settles it.
+    around = _spread(_peaks(pooled)[None], lenses, 12)
+    shifts = _peaks(pooled - PULL * abs(SHIFTS[:, None] - around))
     shifts = np.median(np.vstack([shifts, shifts[lenses.neighbours]]), axis=0)
     return Disparities(sign * shifts / STEPS, _agreement(near, strips[0]))
 
@@ -60,7 +64,13 @@ def _strips(light: np.ndarray, lenses: Lenses) -> list[np.ndarray]:
     return strips
 
 
-def _scores(strips: list[np.ndarray], lenses: Lenses, sign: int) -> np.ndarray:
+def _whole(lenses: Lenses, height: int, width: int) -> np.ndarray:
+    """Which lenses lie far enough inside the picture to be matched."""
+    (x, y), (edge_x, edge_y) = lenses.centres, (pitch // 4 for pitch in lenses.pitch)
+    return (edge_x < x) & (x < width * UNIT - edge_x) & (edge_y < y) & (y < height * UNIT - edge_y)
+
+
+def _scores(strips: list[np.ndarray], lenses: Lenses, whole: np.ndarray, sign: int) -> np.ndarray:
     """[shift, lens]: the mean likeness to the adjacent lenses."""
     inside = np.hypot(ALONG[:, None], ACROSS) < RADIUS
     total = np.zeros((len(SHIFTS), len(lenses)), np.float32)
@@ -68,9 +78,10 @@ def _scores(strips: list[np.ndarray], lenses: Lenses, sign: int) -> np.ndarray:
     for direction, strip in enumerate(strips):
         ahead, behind = lenses.neighbours[direction], lenses.neighbours[direction + len(strips)]
         here, there = strip[::sign], strip[::sign].take(ahead, axis=2)
+        usable = (ahead != own) & whole & whole[ahead]
         for index, shift in enumerate(SHIFTS):
             shared = inside[shift:] & inside[:-shift]
-            likeness = _likeness(here[shift:][shared], there[:-shift][shared]) * (ahead != own)
+            likeness = _likeness(here[shift:][shared], there[:-shift][shared]) * usable
             total[index] += likeness + likeness[behind] * (behind != own)
     return total / len(lenses.steps)
 

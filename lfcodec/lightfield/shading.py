@@ -25,38 +25,41 @@ def brightness(frame: Frame) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class LensCells:
-    """For each sample of a picture: its cell of the mean micro-image, and how far to trust it (0 to 1)."""
+    """For each sample of a picture: its lens, its cell of the mean micro-image, and its trust (0 to 1)."""
 
+    lens: np.ndarray
     cell: np.ndarray
     trust: np.ndarray
 
     @classmethod
     def of(cls, lenses: Lenses, width: int, height: int) -> "LensCells":
-        cell = np.empty((height, width), np.int16)
+        lens, cell = np.empty((height, width), np.int32), np.empty((height, width), np.int16)
         x = np.arange(width, dtype=np.int64) * UNIT
         for top in range(0, height, 32):  # in bands, to stay in the cache
             y = np.arange(top, min(top + 32, height), dtype=np.int64)[:, None] * UNIT
-            _, *offsets = lenses.locate(x, y)
+            lens[top : top + 32], *offsets = lenses.locate(x, y)
             column, row = (
                 np.rint(offset * (BINS / EXTENT / pitch) + BINS // 2).clip(0, BINS - 1)
                 for offset, pitch in zip(offsets, lenses.pitch, strict=True)
             )
             cell[top : top + 32] = row * BINS + column
-        return cls(cell, _trust(lenses).ravel()[cell])
+        return cls(lens, cell, _trust(lenses).ravel()[cell])
 
     def shading(self, light: np.ndarray) -> np.ndarray:
         """For each sample, the mean of `light` at its place in a lens, over that in the lens's middle."""
         from scipy.ndimage import gaussian_filter
 
-        cells = self.cell.ravel()
-        total, count = (
-            gaussian_filter(np.bincount(cells, weights, BINS * BINS).reshape(BINS, BINS) * 1.0, 0.7)
-            for weights in (light.ravel(), None)
+        # Cells do not all draw on the same lenses, so each is compared with the level of its own ones.
+        lens, cells = self.lens.ravel(), self.cell.ravel()
+        level = np.bincount(lens, light.ravel()) / np.maximum(np.bincount(lens), 1)
+        total, expected = (
+            gaussian_filter(np.bincount(cells, weights, BINS * BINS).reshape(BINS, BINS), 0.8)
+            for weights in (light.ravel(), level[lens])
         )
         middle = np.hypot(*_cell_offsets()) < 0.25
         if total[middle].sum() <= 0:
             return np.ones(light.shape, np.float32)
-        mean = total / np.maximum(count, 1e-9) * (count[middle].sum() / total[middle].sum())
+        mean = total / np.maximum(expected, 1e-9) * (expected[middle].sum() / total[middle].sum())
         return mean.clip(DARKEST, 1 / DARKEST).astype(np.float32).ravel()[self.cell]
 
 
