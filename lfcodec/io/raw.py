@@ -48,7 +48,7 @@ class RawSource(Source):
 
     def _begin_frame(self, index: int) -> bool:
         """Move to the samples of the next frame. False at the end of the input."""
-        return bool(self._stream.file.peek(1))  # type: ignore[attr-defined]
+        return bool(self._stream.file.peek(1))
 
     def _read(self, start: int) -> Iterator[Frame]:
         self._rewind()

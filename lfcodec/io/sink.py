@@ -18,7 +18,8 @@ class Sink(ABC):
         self.format = format
         self.count = 0
         self._staging = staging
-        self._owned = ExitStack()
+        self._owned = ExitStack()  # holds the staging, unless a larger job commits it
+        self._closed = False
 
     def write(self, frame: Frame) -> None:
         if describe(frame.format) != describe(self.format):
@@ -34,7 +35,8 @@ class Sink(ABC):
         return self
 
     def __exit__(self, kind: Any, error: Any, trace: Any) -> None:
-        if kind is not None:
+        was_closed, self._closed = self._closed, True
+        if was_closed or kind is not None:
             self._owned.__exit__(kind, error, trace)
             return
         with self._owned:

@@ -58,13 +58,6 @@ class Source(ABC):
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
 
-    def _check_same_layout(self, other: VideoFormat, where: str) -> None:
-        if describe(other) != describe(self.format):
-            raise InputError(
-                f"{where} is {describe(other)}, but the first frame is {describe(self.format)}; "
-                "all frames must have the same size and kind"
-            )
-
     def _override(self, **changes: object) -> None:
         self.format = replace(self.format, **changes)  # type: ignore[arg-type]
 
@@ -86,6 +79,13 @@ def warn_if_short(name: str, delivered: int, start: int, count: int | None) -> N
     if count is not None and delivered < count:
         after = f" from frame {start} on" if start else ""
         warn(f"{count} frames were asked for, but {name} has only {delivered}{after}")
+
+
+def differing_frames(where: str, format: VideoFormat, first: VideoFormat) -> InputError:
+    return InputError(
+        f"{where} is {describe(format)}, but the first frame is {describe(first)}; "
+        "frames must not differ in size or kind"
+    )
 
 
 def warn(message: str) -> None:

@@ -13,6 +13,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from typing import Any, BinaryIO, Self
 
@@ -38,6 +39,7 @@ class Staging:
         self._inputs = {_file_identity(_STDIN if path == "-" else path) for path in inputs} - {None}
         self._claimed: set[str] = set()
         self._files: list[BinaryIO] = []
+        self._spools: list[tuple[BinaryIO, BinaryIO]] = []
         self._pending: list[_Pending] = []
         self._new_folders: list[str] = []
 
@@ -49,6 +51,16 @@ class Staging:
             file = io.BufferedWriter(self._open_raw(name))
         self._files.append(file)
         return file
+
+    def open_seekable(self, path: PathLike) -> BinaryIO:
+        """For formats that go back to amend a header. A pipe gets such a file once it is complete."""
+        file = self.open(path)
+        if self._pending and file.name == self._pending[-1].temporary:
+            return file
+        import tempfile
+
+        self._spools.append((spool := tempfile.TemporaryFile(), file))
+        return spool
 
     def make_folder(self, path: str) -> None:
         """Create a folder and its parents; they go again if the job fails."""
@@ -81,6 +93,9 @@ class Staging:
         for file in self._files:
             with suppress(OSError):
                 file.raw.close()  # type: ignore[attr-defined]  # no flush: a stalled pipe would hang
+        while self._spools:
+            with suppress(OSError):
+                self._spools.pop()[0].close()
         for pending in self._pending:
             with suppress(OSError):
                 os.remove(pending.temporary)
@@ -126,6 +141,11 @@ class Staging:
         return _NamedFile(temporary, name, mode="x")
 
     def _close_files(self) -> None:
+        while self._spools:
+            spool, file = self._spools.pop()
+            with spool:
+                spool.seek(0)
+                file.writelines(iter(partial(spool.read, 1 << 20), b""))
         for file in self._files:
             file.close()
         self._files = []

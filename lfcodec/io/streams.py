@@ -4,7 +4,7 @@ import errno
 import io
 import os
 import stat
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -22,19 +22,26 @@ class ByteInput:
             raise ConfigError("the input is -, but nothing is piped to standard input")
         if os.path.isdir(path) and path != "-":
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), path)
-        self.file: BinaryIO = open(0, "rb", closefd=False) if path == "-" else open(path, "rb")
+        raw = io.FileIO(0, closefd=False) if path == "-" else io.FileIO(path)
         try:
-            self._look_ahead(may_seek=path != "-")
+            status = os.fstat(raw.fileno())
+            self.size = status.st_size if path != "-" and stat.S_ISREG(status.st_mode) else None
+            self.head = _read_head(raw)
         except BaseException:
-            self.file.close()
+            raw.close()
             raise
+        if self.size is not None:
+            raw.seek(0)
+        self.file: io.BufferedReader = io.BufferedReader(
+            _Replay(self.head, raw) if self.size is None else raw
+        )
 
     def read_block(self, size: int) -> np.ndarray:
         """`size` bytes, or fewer at the end. A header that lies about the size allocates nothing."""
         if self.size is not None:
             size = min(size, self._bytes_left())
         block = np.empty(size, np.uint8)
-        return block[: self.file.readinto(block.data)]  # type: ignore[attr-defined]
+        return block[: self.file.readinto(block.data)]
 
     def skip(self, size: int) -> int:
         """Pass over `size` bytes, and return how many there were."""
@@ -47,30 +54,28 @@ class ByteInput:
     def close(self) -> None:
         self.file.close()
 
-    def _look_ahead(self, may_seek: bool) -> None:
-        status = os.fstat(self.file.fileno())
-        self.size = status.st_size if may_seek and stat.S_ISREG(status.st_mode) else None
-        self.head = self.file.read(HEAD_BYTES)
-        if self.size is None:
-            self.file = io.BufferedReader(_Replay(self.head, self.file))
-        else:
-            self.file.seek(0)
-
     def _bytes_left(self) -> int:
         return max((self.size or 0) - self.file.tell(), 0)
+
+
+def _read_head(raw: io.FileIO) -> bytes:
+    head = b""
+    while len(head) < HEAD_BYTES and (more := raw.read(HEAD_BYTES - len(head))):
+        head += more
+    return head
 
 
 class _Replay(io.RawIOBase):
     """A pipe with the bytes that were already taken from it put back in front."""
 
-    def __init__(self, head: bytes, rest: Any) -> None:
+    def __init__(self, head: bytes, rest: io.FileIO) -> None:
         self._head, self._rest = io.BytesIO(head), rest
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any, /) -> int:
-        return self._head.readinto(buffer) or self._rest.readinto1(buffer)
+        return self._head.readinto(buffer) or self._rest.readinto(buffer)
 
     def close(self) -> None:
         self._rest.close()

@@ -14,7 +14,7 @@ from lfcodec.frame import MATRICES, RANGES, SITINGS, Frame, VideoFormat
 from lfcodec.io.color import to_ycbcr, ycbcr_format
 from lfcodec.io.pixel_formats import PixelFormat, planar
 from lfcodec.io.raw import RawSink, RawSource
-from lfcodec.io.source import warn
+from lfcodec.io.source import differing_frames, warn
 from lfcodec.io.staging import Staging
 from lfcodec.io.streams import ByteInput
 
@@ -46,7 +46,9 @@ class Y4mSource(RawSource):
     def _begin_frame(self, index: int) -> bool:
         line = self._stream.file.readline(MAX_LINE)
         if line.startswith(MAGIC) and index:  # files joined with cat
-            self._check_same_layout(parse_header(line, self.name)[0], f"{self.name}, frame {index}")
+            format, layout = parse_header(line, self.name)
+            if layout != self._layout or format.plane_shapes != self.format.plane_shapes:
+                raise differing_frames(f"{self.name}, frame {index}", format, self.format)
             line = self._stream.file.readline(MAX_LINE)
         if re.match(rb"FRAME\s", line) and len(line) < MAX_LINE:
             return True
