@@ -1,0 +1,1 @@
+"""Teaches Numba the kernel types. Imported only when something has to be compiled."""

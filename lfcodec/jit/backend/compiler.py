@@ -1,0 +1,202 @@
+"""Compiles one kernel to object code: Numba types and lowers it, then LLVM optimises it once.
+
+Calls to other kernels stay calls to named symbols, with C's convention. Inline helpers are lowered
+once for each set of argument types and linked into their callers.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from types import FunctionType
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, compiler, types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.cpu_options import ParallelOptions
+from numba.core.imputils import lower_constant
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate
+from numba.extending import typeof_impl
+
+from lfcodec.jit import machine
+from lfcodec.jit.backend import vectors
+from lfcodec.jit.backend.memory import I64, PackedType, ViewType, make_view, numba_type, pack
+from lfcodec.jit.fingerprint import helper_function, named_globals
+from lfcodec.jit.kernel import Kernel
+from lfcodec.jit.simd import Primitive
+from lfcodec.jit.types import Packed, is_a
+
+typeof_impl.register(Packed)(lambda value, context: numba_type(type(value)))
+lower_constant(PackedType)(lambda context, builder, value_type, value: I64(value.to_word()))
+
+
+@global_compiler_lock
+def compile_kernel(kernel: Kernel) -> bytes:
+    signature = _signature(kernel)
+    body = _lower(kernel.function, signature.args, signature.return_type)
+    module = machine.llvm().parse_assembly(str(_c_entry(kernel, body)))
+    for library in _with_linked(body.library, {}):
+        module.link_in(library._final_module, preserve=True)
+    for value in [*module.functions, *module.global_variables]:
+        if not value.is_declaration and value.name != kernel.symbol:
+            value.linkage = "internal"
+    module.verify()
+    target = _target_machine()
+    passes = machine.llvm().create_pass_builder(target, _tuning())
+    passes.getModulePassManager().run(module, passes)
+    _check_linkable(kernel, module)
+    return target.emit_object(module)
+
+
+_target_machine = cache(machine.new_target_machine)
+
+
+def _tuning() -> Any:
+    options = machine.llvm().create_pipeline_tuning_options(speed_level=2)
+    options.loop_vectorization = options.loop_interleaving = False  # hot loops use Vec themselves
+    return options
+
+
+def _check_linkable(kernel: Kernel, module: Any) -> None:
+    """An unknown symbol would abort the process at link time. Only a plug-in can name one."""
+    for function in module.functions:
+        name = function.name
+        foreign = function.is_declaration and "." not in name
+        if kernel.is_plugin and foreign and not machine.llvm().address_of_symbol(name):
+            raise TypeError(f"it needs the routine {name}, which kernels cannot call")
+
+
+def _with_linked(library: Any, found: dict) -> dict:
+    found[library] = None
+    for other in library._linking_libraries:
+        if other not in found and not other._finalized:
+            _with_linked(other, found)
+        found[other] = None
+    return found
+
+
+@cache
+def _lower(function: Callable, arguments: tuple, result: Any = None) -> Any:
+    """Numba's LLVM IR for a function, with no machine code and no Python wrapper."""
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.forceinline = flags.no_rewrites = True
+    flags.error_model = "numpy"
+    flags.auto_parallel = ParallelOptions(False)
+    typing, target = cpu_target.typing_context, cpu_target.target_context
+    return compiler.compile_extra(typing, target, _translated(function), arguments, result, flags, {})
+
+
+@cache
+def _translated(function: Any) -> Callable:
+    """A copy of the function whose global names mean what Numba should call."""
+    scope = function.__globals__ | vectors.BUILTINS
+    for name, value in named_globals(function).items():
+        if isinstance(value, Primitive):
+            scope[name] = getattr(vectors, value.name)
+        elif isinstance(value, Kernel):
+            scope[name] = _kernel_call(value)
+        elif is_a(value, Packed):
+            scope[name] = _packed_constructor(value)
+        elif helper := helper_function(value):
+            scope[name] = _helper_call(helper)
+    return FunctionType(function.__code__, scope, function.__name__, None, function.__closure__)
+
+
+def _callable(name: str, resolve: Callable, generate: Callable) -> Callable:
+    """Something Numba can call: `resolve` finds the signature and `generate` emits the call."""
+
+    def token() -> None: ...
+
+    class Template(AbstractTemplate):
+        key = token
+
+        def generic(self, args: Any, keywords: Any) -> Any:
+            return None if keywords else resolve(tuple(map(types.unliteral, args)))
+
+    token.__name__ = token.__qualname__ = name
+    cpu_target.typing_context.insert_global(token, types.Function(Template))
+    cpu_target.target_context.insert_func_defn([(generate, token, (types.VarArg(types.Any),))])
+    return token
+
+
+@cache
+def _packed_constructor(cls: Any) -> Callable:
+    signature = numba_type(cls)(*[types.int64] * len(cls.names))
+    return _callable(cls.__name__, _fixed(signature), lambda c, builder, s, parts: pack(builder, parts))
+
+
+@cache
+def _helper_call(function: Callable) -> Callable:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        body = _lower(function, signature.args)
+        context.add_linking_libs([body.library])
+        return context.call_internal_no_propagate(builder, body.fndesc, signature, args)[1]
+
+    return _callable(function.__name__, lambda args: _lower(function, args).signature, generate)
+
+
+@cache
+def _kernel_call(kernel: Kernel) -> Callable:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = [word for pair in zip(signature.args, args, strict=True) for word in _split(builder, *pair)]
+        result = builder.call(_declare(kernel, builder.module), words)
+        if signature.return_type == types.none:
+            return context.get_dummy_value()
+        return _join(builder, signature.return_type, iter([result]))
+
+    return _callable(kernel.function.__name__, _fixed(_signature(kernel)), generate)
+
+
+def _fixed(signature: Any) -> Callable:
+    def resolve(args: tuple) -> Any:
+        typing = cpu_target.typing_context
+        fits = len(args) == len(signature.args) and all(map(typing.can_convert, args, signature.args))
+        return signature if fits else None
+
+    return resolve
+
+
+def _signature(kernel: Kernel) -> Any:
+    return numba_type(kernel.result)(*map(numba_type, kernel.parameters))
+
+
+def _word_types(value_type: Any) -> list:
+    if isinstance(value_type, ViewType):
+        return list(ViewType.llvm_type.elements)
+    return [I64 if value_type == types.boolean else cpu_target.target_context.get_value_type(value_type)]
+
+
+def _split(builder: Any, value_type: Any, value: Any) -> list:
+    if isinstance(value_type, ViewType):
+        return [builder.extract_value(value, index) for index in range(machine.VIEW_WORDS)]
+    return [builder.zext(value, I64) if value_type == types.boolean else value]
+
+
+def _join(builder: Any, value_type: Any, words: Any) -> Any:
+    if isinstance(value_type, ViewType):
+        return make_view(builder, [next(words) for _ in range(machine.VIEW_WORDS)])
+    return builder.icmp_signed("!=", next(words), I64(0)) if value_type == types.boolean else next(words)
+
+
+def _declare(kernel: Kernel, module: Any) -> Any:
+    signature = _signature(kernel)
+    words = [word for value_type in signature.args for word in _word_types(value_type)]
+    result = ir.VoidType() if kernel.result is None else _word_types(signature.return_type)[0]
+    return cgutils.get_or_insert_function(module, ir.FunctionType(result, words), kernel.symbol)
+
+
+def _c_entry(kernel: Kernel, body: Any) -> Any:
+    """A module with the kernel's public symbol: a C function around Numba's own convention."""
+    context, signature = cpu_target.target_context, _signature(kernel)
+    module = body.library.create_ir_module("entry")
+    entry = _declare(kernel, module)
+    entry.attributes.add("nounwind")
+    builder, words = ir.IRBuilder(entry.append_basic_block()), iter(entry.args)
+    args = [_join(builder, value_type, words) for value_type in signature.args]
+    result = context.call_internal_no_propagate(builder, body.fndesc, signature, args)[1]
+    if kernel.result is None:
+        builder.ret_void()
+    else:
+        builder.ret(_split(builder, signature.return_type, result)[0])
+    return module

@@ -1,0 +1,180 @@
+"""The types that kernels work on, as Python sees them. `backend` gives them their compiled meaning."""
+
+import struct
+from dataclasses import dataclass
+from inspect import get_annotations
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Generic,
+    Self,
+    TypeVar,
+    dataclass_transform,
+    get_args,
+    get_origin,
+)
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+class View(Generic[T]):
+    """A position in an array, with its row stride. From Python, pass a 1D or 2D array.
+
+    `view[i]` and `view[y, x]` are relative to that position, so negative indices reach up and left.
+    `view.at(y, x)` moves the position; `view.with_stride(n)` reads the same memory as rows of n.
+    Indices are checked, against the whole allocation, only with LFCODEC_BOUNDSCHECK=1.
+    """
+
+    if TYPE_CHECKING:
+        stride: int
+
+        def __getitem__(self, index: int | tuple[int, int]) -> T: ...
+        def __setitem__(self, index: int | tuple[int, int], value: T) -> None: ...
+        def at(self, y: int, x: int) -> Self: ...
+        def with_stride(self, stride: int) -> Self: ...
+
+
+if TYPE_CHECKING:
+    Vec = Any
+    Bytes = Samples = Int16s = Ints = Longs = Floats = Any  # a View in a kernel, an array outside
+else:
+
+    class Vec:
+        """Eight 32-bit integers that one instruction works on at once; see `simd`."""
+
+    Bytes = Annotated[View, np.uint8]
+    Samples = Annotated[View, np.uint16]
+    Int16s = Annotated[View, np.int16]
+    Ints = Annotated[View, np.int32]
+    Longs = Annotated[View, np.int64]
+    Floats = Annotated[View, np.float64]
+
+Int8 = Annotated[int, np.int8]  # a narrow field of a Struct
+
+
+@dataclass(frozen=True)
+class ViewOf:
+    """A View's element: a dtype, a Packed or a Struct. With a `length` it lies inside its Struct."""
+
+    element: Any
+    length: int = 0
+
+
+def kind_of(annotation: Any) -> Any:
+    """Reduce an annotation to None, a dtype, a ViewOf, or the class Vec, a Packed or a Struct."""
+    if annotation in (int, float, bool):
+        return np.dtype({int: np.int64, float: np.float64, bool: np.bool_}[annotation])
+    if get_origin(annotation) is View:
+        return ViewOf(kind_of(get_args(annotation)[0]))
+    if get_origin(annotation) is Annotated:
+        base, detail = get_args(annotation)
+        if isinstance(detail, int):
+            return ViewOf(kind_of(base).element, detail)
+        return ViewOf(np.dtype(detail)) if base is View else np.dtype(detail)
+    return annotation
+
+
+def is_a(kind: Any, base: type) -> bool:
+    return isinstance(kind, type) and issubclass(kind, base)
+
+
+def element_dtype(element: Any) -> np.dtype:
+    return element if isinstance(element, np.dtype) else element.dtype
+
+
+@dataclass_transform(frozen_default=True)
+class Packed:
+    """Four 16-bit integers held in one register: an immutable value, compared with `==`."""
+
+    dtype: ClassVar[np.dtype]
+    names: ClassVar[tuple[str, ...]]
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True)(cls)
+        cls.names = tuple(get_annotations(cls))
+        offsets = [2 * index for index in range(len(cls.names))]
+        formats = ["<i2"] * len(offsets)
+        cls.dtype = np.dtype({"names": cls.names, "formats": formats, "offsets": offsets, "itemsize": 8})
+
+    def to_word(self) -> int:
+        values = [getattr(self, name) for name in self.names]
+        return struct.unpack("<q", struct.pack("<4h", *values, *[0] * (4 - len(values))))[0]
+
+    @classmethod
+    def from_word(cls, word: int) -> Self:
+        return cls(*struct.unpack("<4h", struct.pack("<q", word))[: len(cls.names)])
+
+
+class Struct:
+    """Named fields shared by Python and kernels, and passed by reference. Fields start at zero.
+
+    A `View[SomeStruct]` takes an array of `SomeStruct.dtype`, or a list, whose items are copied.
+    """
+
+    dtype: ClassVar[np.dtype]
+    kinds: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        cls.kinds = {name: kind_of(annotation) for name, annotation in get_annotations(cls).items()}
+        cls.dtype = np.dtype([(name, _field_dtype(kind)) for name, kind in cls.kinds.items()], align=True)
+
+    def __init__(self, **fields: Any) -> None:
+        memory = np.zeros(1, self.dtype)
+        vars(self).update(_memory=memory, _address=memory.ctypes.data)
+        for name, value in fields.items():
+            setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        kind = self.kinds[name]
+        if isinstance(kind, np.dtype):
+            self._memory[name] = value
+        elif is_a(kind, Packed):
+            self._memory[name] = value.to_word()
+        elif is_a(kind, Struct):
+            self._memory[name] = address_of(value, kind)
+            vars(self)[name] = value
+        else:
+            array = as_array(value, kind)
+            self._memory[name] = view_words(array)
+            vars(self).update({name: value, f"_{name}_array": array})  # keeps the memory alive
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self.kinds:
+            raise AttributeError(name)
+        kind, value = self.kinds[name], self._memory[name][0]
+        if isinstance(kind, np.dtype):
+            return value.item()
+        return kind.from_word(int(value)) if is_a(kind, Packed) else value
+
+
+def _field_dtype(kind: Any) -> Any:
+    if isinstance(kind, ViewOf):
+        return (element_dtype(kind.element), kind.length) if kind.length else (np.int64, 4)
+    return kind if isinstance(kind, np.dtype) else np.int64
+
+
+def address_of(value: Any, kind: type) -> int:
+    if not isinstance(value, kind):
+        raise TypeError(f"expected a {kind.__name__}, not {type(value).__name__}")
+    return vars(value)["_address"]
+
+
+def as_array(value: Any, kind: ViewOf) -> np.ndarray:
+    dtype = element_dtype(kind.element)
+    if isinstance(value, list):
+        return np.frombuffer(bytearray(b"".join(item._memory.tobytes() for item in value)), dtype)
+    if value.dtype != dtype or (value.size and value.shape[-1] > 1 and value.strides[-1] != dtype.itemsize):
+        raise TypeError(f"expected an array of {dtype} with contiguous rows, not one of {value.dtype}")
+    return value
+
+
+def view_words(array: np.ndarray) -> tuple[int, int, int, int]:
+    """A View as compiled code holds it: address, row stride, and the bounds of the allocation."""
+    owner = array.base if isinstance(array.base, np.ndarray) else array
+    stride = array.strides[-2] // array.itemsize if array.ndim > 1 else 0
+    low, high = np.lib.array_utils.byte_bounds(owner)
+    return array.ctypes.data, stride, low, high
