@@ -1,0 +1,82 @@
+"""What the tools that need a lens grid share: its flags, and settling it on the first frame."""
+
+import argparse
+from collections.abc import Iterator
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+from lfcodec.cli import arguments
+from lfcodec.cli.console import Console
+from lfcodec.errors import InputError
+from lfcodec.grid import GRID_KINDS, LensGrid
+
+if TYPE_CHECKING:
+    from lfcodec.frame import Frame
+    from lfcodec.io import Source
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("lens grid (detected in the first frame unless given)")
+    given = group.add_mutually_exclusive_group()
+    given.add_argument("--pitch", type=arguments.pitch, metavar="P|PXxPY", help="pixels between lenses")
+    given.add_argument("--calibration", metavar="FILE", help="Raytrix or Tsinghua XML, or TLCT .cfg")
+    group.add_argument("--grid", choices=GRID_KINDS, help="with --pitch, the kind (rect); else a check on it")
+    group.add_argument(
+        "--origin",
+        type=lambda text: "auto" if text.lower() == "auto" else arguments.point(text),
+        metavar="X,Y|auto",
+        help="top-left corner of any micro-image (0,0 for a whole rectangular --pitch, else auto)",
+    )
+    group.add_argument("--white", metavar="IMAGE", help="find the grid in this white image instead")
+    add_reading_arguments(parser)
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("input")
+    arguments.add_raw_arguments(group)
+    arguments.add_range_arguments(group)
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def files_read(options: argparse.Namespace, source: "Source") -> list[str]:
+    return [*source.paths, *filter(None, (options.calibration, options.white))]
+
+
+def settle_grid(options: argparse.Namespace, source: "Source", first: "Frame", console: Console) -> LensGrid:
+    from lfcodec.encoder.grid_choice import GridChoice
+    from lfcodec.io.view_folder import ViewFolderSource
+
+    given = LensGrid(options.pitch[0], options.pitch[1], options.grid or "rect") if options.pitch else None
+    if isinstance(source, ViewFolderSource):
+        return source.settle(given or options.calibration or options.white)
+    origin: Any = options.origin or ("auto" if given and not given.is_integer_rect else None)
+    notes: list[str] = []
+    grid = GridChoice(given, options.calibration, options.white, options.grid, origin).settle(
+        first, notes.append
+    )
+    if grid is None:
+        raise InputError(f"no lens lattice found in {source.name}; give --pitch or --calibration")
+    for note in notes:
+        console.note(note)
+    return grid
+
+
+def read_frames(
+    options: argparse.Namespace, source: "Source", console: Console
+) -> "tuple[Frame, Iterator[Frame]]":
+    """The first frame, and all the frames, which move the progress bar."""
+    frames, total = source.frames(options.seek, options.frames), expected_frames(options, source)
+    first = next(frames)
+
+    def counted() -> "Iterator[Frame]":
+        for done, frame in enumerate(chain([first], frames)):
+            console.progress(done, total)
+            yield frame
+
+    return first, counted()
+
+
+def expected_frames(options: argparse.Namespace, source: "Source") -> int | None:
+    if source.count is None:
+        return options.frames
+    return min(source.count - options.seek, options.frames or source.count)

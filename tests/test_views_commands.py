@@ -1,0 +1,79 @@
+"""lftool views and lftool mca, as a user calls them."""
+
+import imageio.v3 as imageio
+import pytest
+
+from lfcodec import LensGrid, VideoFormat
+from lfcodec.cli import lftool
+from lfcodec.io import open_input, open_output
+from lfcodec.lightfield.mca import Cropping
+from lfcodec.lightfield.simulator import synthesize
+
+HEX = "--pitch 21.5 --grid hex-rows --origin 0,0"
+
+
+@pytest.fixture(autouse=True)
+def clips(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for camera, grid in (("unfocused", LensGrid(5)), ("focused", LensGrid(21.5, kind="hex-rows"))):
+        with open_output(f"{camera}.y4m", VideoFormat(162, 128)) as sink:
+            for frame in synthesize(sink.format, grid, 2, camera=camera):
+                sink.write(frame)
+
+
+def tool(line):
+    return lftool.main(line.split())
+
+
+def read(path):
+    with open_input(path) as source:
+        return list(source.frames())
+
+
+def test_splitting_and_joining_is_exact(tmp_path):
+    assert tool("views unfocused.y4m --pitch 5 -o views") == 0
+    assert len(list(tmp_path.glob("views/*.y4m"))) == 25
+    assert tool("views views -o back.y4m") == 0
+    assert read("back.y4m") == read("unfocused.y4m")
+
+
+def test_rendered_views_are_pictures_in_a_folder_for_each_frame(tmp_path, capsys):
+    assert tool(f"views focused.y4m {HEX} --views 3 --camera focused -o views") == 0
+    assert "focused camera" in capsys.readouterr().err
+    assert len(list(tmp_path.glob("views/frame_*/*.png"))) == 18
+    assert imageio.imread("views/frame_00001/02_02.png").shape[2] == 3
+    assert tool("views views --sweep -o sweep.y4m") == 0
+    assert len(read("sweep.y4m")) == 9
+
+
+def test_sweep_and_refocus(capsys):
+    assert tool(f"views focused.y4m {HEX} --sweep --hold 2 -o sweep.y4m") == 0
+    assert len(read("sweep.y4m")) == 50
+    assert tool("views unfocused.y4m --pitch 5 --refocus 0.5,0.5 --frames 1 -o sharp.png") == 0
+    assert "focusing at slope" in capsys.readouterr().err
+    assert imageio.imread("sharp.png").shape == (26, 33, 3)
+
+
+def test_cropping_and_restoring(tmp_path):
+    assert tool(f"mca crop focused.y4m {HEX} -o packed.y4m --params clip.mca") == 0
+    assert tool("mca restore packed.y4m -o back.y4m --params clip.mca") == 0
+    cropping = Cropping.from_bytes((tmp_path / "clip.mca").read_bytes())
+    assert read("back.y4m") == [cropping.restore(cropping.crop(frame)) for frame in read("focused.y4m")]
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("views unfocused.y4m --pitch 5 -o out.png", 2, "written to a folder"),
+        ("views unfocused.y4m --pitch 5 --hold 2 -o out", 2, "only to --sweep"),
+        ("views unfocused.y4m --pitch 5 --refocus 2,2 -o out.y4m", 2, "between 0,0 and 1,1"),
+        ("views unfocused.y4m --pitch 5 --sweep -o unfocused.y4m", 2, "also an input"),
+        ("views unfocused.y4m --view-grid 2x2 -o out", 1, "not a folder of views"),
+        ("mca crop focused.y4m --pitch 20 --ratio 2 -o out.y4m --params p", 2, "ratio"),
+        ("mca restore focused.y4m -o out.y4m --params unfocused.y4m", 1, "damaged"),
+    ],
+)
+def test_a_bad_call_says_why_and_writes_nothing(tmp_path, capsys, line, status, message):
+    assert tool(line) == status
+    assert message in capsys.readouterr().err
+    assert len(list(tmp_path.iterdir())) == 2
