@@ -1,1 +1,35 @@
-"""Measuring: metrics, BD-rate, experiments and looking inside streams."""
+"""Metrics, BD-rates and experiments. docs/metrics.md and docs/bench.md are the manual.
+
+The names in `__all__` are the stable interface. They load on first use, so that `--help` stays quick.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_EXPORTS = {
+    "bd": ["bd_psnr", "bd_rate"],
+    "bench": ["run_experiment"],
+    "clips": ["Clip", "Simulation", "load_clips"],
+    "compare": ["compare_files"],
+    "executors": ["open_executor"],
+    "experiment": ["Comparison", "Experiment"],
+    "experiment_file": ["load_experiment"],
+    "metrics": ["measure_quality", "ms_ssim", "psnr", "ssim"],
+    "outside": ["OutsideCodec"],
+    "report": ["summarize", "write_report"],
+    "speed": ["SpeedTest", "measure_speed"],
+    "split": ["encode_split"],
+}
+
+__all__ = sorted(name for names in _EXPORTS.values() for name in names)
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _EXPORTS.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
