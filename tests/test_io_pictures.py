@@ -151,7 +151,7 @@ def test_arrays_that_are_not_pictures(tmp_path, data, cause):
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.tif", "a.ppm", "a.npy"])
-@pytest.mark.parametrize("kept", [12, 300])
+@pytest.mark.parametrize("kept", [1, 12, 300])
 def test_a_cut_off_picture_is_an_input_error(tmp_path, name, kept):
     path = write(tmp_path / name, noise(picture_format("rgb", 16), 1))
     path.write_bytes(path.read_bytes()[:kept])

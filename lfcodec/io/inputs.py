@@ -66,20 +66,18 @@ def _open_file(path: str, stream: ByteInput, size: Size | None, pix_fmt: str | N
         return _open_recognised(path, stream, signature, size)
     if suffix == ".y4m" and size is None:
         raise InputError(f"{stream.name} is not a Y4M file: it does not start with YUV4MPEG2")
+    if suffix in PICTURE_SUFFIXES and size is None:
+        raise InputError(f"{stream.name} does not start as a {suffix} file must: damaged, or saved as text?")
     if suffix == ".lfv":
         raise InputError(f"{stream.name} is a coded stream, not pictures; lfdec decodes it")
     if suffix in CONTAINER_SUFFIXES:
         return _open_recognised(path, stream, Signature(b"", "container", "a video container"), size)
-    if called_raw or _is_raw_by_name(path, suffix):
+    if called_raw or size_in_name(os.path.basename(path)):
         return RawSource(stream, *raw_format(path, size, pix_fmt))
     raise InputError(
         f"{stream.name} is not Y4M, nor a picture or container that lfcodec knows; "
         "if it is raw video, give --size WxH and --pix-fmt"
     )
-
-
-def _is_raw_by_name(path: str, suffix: str) -> bool:
-    return suffix not in PICTURE_SUFFIXES and size_in_name(os.path.basename(path)) is not None
 
 
 def _may_be_raw(
