@@ -196,7 +196,7 @@ def test_clips_come_from_the_command_line_and_from_lists(tmp_path, capsys):
     (tmp_path / "clips.json").write_text(json.dumps(listed))
     start = ["bench", toml_file(tmp_path, head='kind = "focused"'), str(tmp_path / "clips.json")]
     out = ["-o", str(tmp_path / "out")]
-    assert main([*start, str(film), "--pitch", "9x8", "--frames", "1", *out]) == 0
+    assert main([*start, "--pitch", "9x8", str(film), "--frames", "1", *out]) == 0
     record = json.loads((tmp_path / "out/results.json").read_text())
     assert [(clip["name"], clip["grid"]["pitch_x"]) for clip in record["clips"]] == [("b", 12), ("named", 9)]
     assert [point["frames"] for point in record["points"]] == [1, 1]

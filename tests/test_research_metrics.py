@@ -131,6 +131,18 @@ def test_views_do_not_see_the_corners_of_lenses():
     assert 25 < everywhere["view_psnr_y"] < 50 and 0.5 < everywhere["view_ssim"] < 1
 
 
+def test_views_find_the_lenses_when_only_the_pitch_is_given():
+    true = LensGrid(15.5, kind="hex-rows", origin=(7, 4))
+    frames = list(synthesize(VideoFormat(192, 160, "400"), true, 1, camera="focused"))
+    dark_rims = [Frame((np.where(f.planes[0] < 40, 0, f.planes[0]),), f.format) for f in frames]
+
+    def score(origin):
+        grid = replace(true, origin=origin)
+        return measure_quality(frames, dark_rims, ["view_psnr"], grid).mean["view_psnr_y"]
+
+    assert abs(score((0, 0)) - score((7, 4))) < abs(score((0.01, 0)) - score((7, 4))) / 4
+
+
 def test_unlike_videos_are_refused():
     frames = film()
     with pytest.raises(InputError, match="decoded video ends after 1 frames"):

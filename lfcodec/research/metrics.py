@@ -78,7 +78,8 @@ def measure_quality(
 ) -> Quality:
     """Score two sequences frame by frame. `metrics` are from METRICS; the view metrics need `grid`."""
     check_metrics(metrics, grid)
-    frames = [_score_frame(*pair, metrics, grid) for pair in _pairs(originals, decoded)]
+    views = _Views(grid) if grid else None
+    frames = [_score_frame(*pair, metrics, views) for pair in _pairs(originals, decoded)]
     if not frames:
         raise InputError("there are no frames to compare")
     return Quality(_values(_means(frames)), [_values(frame) for frame in frames])
@@ -108,24 +109,34 @@ def _layout(format: VideoFormat) -> str:
     return f"{format.width}x{format.height} {sampling} {format.bit_depth}-bit"
 
 
+class _Views:
+    """Renders pairs of views. The first original settles the lens positions and the kind of camera."""
+
+    def __init__(self, grid: LensGrid) -> None:
+        self._grid, self._camera = grid, "auto"
+
+    def pairs(self, original: Frame, decoded: Frame) -> Iterator[tuple[Frame, Frame]]:
+        from lfcodec.lightfield.detect import locate_origin
+        from lfcodec.lightfield.render import ViewRenderer
+
+        if self._camera == "auto" and self._grid.origin == (0, 0) and not self._grid.is_integer_rect:
+            self._grid = locate_origin(original, self._grid)  # a pitch is enough to code, but not to render
+        # One renderer for both: disparities estimated afresh would measure the estimator, not the codec.
+        renderer = ViewRenderer(original, self._grid, views=VIEWS, camera=self._camera)
+        self._camera = renderer.camera
+        for rows in zip(renderer.render(original), renderer.render(decoded), strict=True):
+            yield from zip(*rows, strict=True)
+
+
 def _score_frame(
-    original: Frame, decoded: Frame, metrics: Sequence[str], grid: LensGrid | None
+    original: Frame, decoded: Frame, metrics: Sequence[str], views: _Views | None
 ) -> dict[str, _Score]:
     scores = _score_picture(original, decoded, metrics)
     on_views = [name.removeprefix("view_") for name in metrics if name in VIEW_METRICS]
-    if on_views and grid is not None:
-        views = [_score_picture(*pair, on_views) for pair in _view_pairs(original, decoded, grid)]
-        scores |= {f"view_{name}": score for name, score in _means(views).items()}
+    if on_views and views:
+        each = [_score_picture(*pair, on_views) for pair in views.pairs(original, decoded)]
+        scores |= {f"view_{name}": score for name, score in _means(each).items()}
     return scores
-
-
-def _view_pairs(original: Frame, decoded: Frame, grid: LensGrid) -> Iterator[tuple[Frame, Frame]]:
-    from lfcodec.lightfield.render import ViewRenderer
-
-    # One renderer for both: disparities estimated afresh would measure the estimator, not the codec.
-    renderer = ViewRenderer(original, grid, views=VIEWS)
-    for rows in zip(renderer.render(original), renderer.render(decoded), strict=True):
-        yield from zip(*rows, strict=True)
 
 
 def _score_picture(original: Frame, decoded: Frame, metrics: Sequence[str]) -> dict[str, _Score]:

@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "lftool bench EXPERIMENT.toml [CLIP...] [options]\n"
         "       lftool bench --split CLIP -o OUT.lfv [options]"
     )
+    parser.parse_args = parser.parse_intermixed_args  # type: ignore  # clips may follow the flags
     parser.add_argument("first", metavar="EXPERIMENT.toml", help="see examples/experiments")
     parser.add_argument(
         "clips",
