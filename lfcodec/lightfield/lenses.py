@@ -61,9 +61,19 @@ class Lenses:
     @cached_property
     def neighbours(self) -> np.ndarray:
         """[step, lens]: the lens that each of `steps` leads to."""
-        return np.stack([self.beside(x, y) for x, y in self.steps])
+        return np.stack([self._beside(x, y) for x, y in self.steps])
 
-    def beside(self, step_x: int, step_y: int) -> np.ndarray:
+    @cached_property
+    def surroundings(self) -> tuple[np.ndarray, np.ndarray]:
+        """`steps` and `neighbours`, followed on a rectangular grid by the four diagonal ones."""
+        pitch_x, pitch_y = self.pitch
+        diagonals = (
+            [] if self._stagger else [(x, y) for x in (-pitch_x, pitch_x) for y in (-pitch_y, pitch_y)]
+        )
+        neighbours = [*self.neighbours, *(self._beside(x, y) for x, y in diagonals)]
+        return np.array(self.steps + diagonals, np.int64), np.stack(neighbours)
+
+    def _beside(self, step_x: int, step_y: int) -> np.ndarray:
         """For each lens the one a lattice step away, or the lens itself where there is none."""
         x, y = self.centres
         found = self.nearest(x + step_x, y + step_y)

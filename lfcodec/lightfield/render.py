@@ -11,7 +11,7 @@ the disparity is zero, and it is interpolation between one sample from each lens
 The blend is one sparse matrix, and a view's shift only moves the picture under it.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -30,8 +30,8 @@ __all__ = ["ViewRenderer", "render_video"]
 CAMERAS = ("auto", "unfocused", "focused")
 MAX_VIEWS = 31
 SPAN = {"unfocused": 0.55, "focused": 0.3}  # pitches from the first view to the last; patches need room
-FOCUSED_AGREEMENT = 0.5
-FOCUSED_PATCH = 2  # samples; with smaller patches, one sample a lens loses little
+FOCUSED_AGREEMENT = 0.45
+FOCUSED_PATCH = 3  # samples; with smaller patches, one sample a lens loses little
 OUTSIDE_TRUST = 1e-4
 
 
@@ -65,6 +65,14 @@ class ViewRenderer:
         if self.camera == "unfocused":
             return None
         return self._magnification.reshape(self._lenses.rows, -1) * self.grid.pitch_x
+
+    def __str__(self) -> str:
+        size = f"{self.format.width}x{self.format.height}"
+        text = f"{self.views}x{self.views} views of {size}, {self.camera} camera"
+        if self.disparities is None:
+            return text
+        low, high = np.percentile(self.disparities, [5, 95])
+        return f"{text}, disparity {low:.1f} to {high:.1f} samples"
 
     def update(self, frame: Frame) -> None:
         """Estimate the disparities anew, for a scene that has moved. The views keep their size."""
@@ -139,7 +147,7 @@ class ViewRenderer:
         across, down = (_view_shifts(self.views, SPAN[self.camera] * pitch) for pitch in pitches)
         self._shifts = [(x, y) for y in down for x in across]
         self._margin = int(max(across[-1], down[-1]) + max(pitches) / 2) + 3
-        self._blends = {}
+        self._blends: dict[tuple[int, int], tuple[Any, list[np.ndarray]]] = {}
         for index in range(len(self.format.plane_shapes)):
             key = plane_shifts(self.format, index)
             if key not in self._blends:
@@ -195,13 +203,19 @@ class ViewRenderer:
 
 
 def render_video(
-    frames: Iterable[Frame], grid: LensGrid, views: int = 5, camera: str = "auto"
+    frames: Iterable[Frame],
+    grid: LensGrid,
+    views: int = 5,
+    camera: str = "auto",
+    on_note: Callable[[str], object] | None = None,
 ) -> Iterator[Views]:
     """The views of each frame, all of one size, with disparities that follow the scene."""
     renderer = None
     for frame in frames:
         if renderer is None:
             renderer = ViewRenderer(frame, grid, views, camera)
+            if on_note:
+                on_note(f"rendering {renderer}")
         else:
             renderer.update(frame)
         yield renderer.render(frame)
@@ -234,9 +248,7 @@ def _lenses_around(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(point, lens, weight) for each lens within a pitch of each point, in the order of the points."""
     pitch_x, pitch_y = lenses.pitch
-    table = [np.arange(len(lenses)), *lenses.neighbours]
-    if len(lenses.steps) == 4:
-        table += [lenses.beside(sx, sy) for sx in (-pitch_x, pitch_x) for sy in (-pitch_y, pitch_y)]
+    table = [np.arange(len(lenses)), *lenses.surroundings[1]]
     around = np.stack(table, axis=1)[lenses.nearest(x, y)]
     offset_x = (x[:, None] - lenses.centres[0][around]).astype(np.float32) / pitch_x
     offset_y = (y[:, None] - lenses.centres[1][around]).astype(np.float32) / pitch_y

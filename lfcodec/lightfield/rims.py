@@ -6,6 +6,7 @@ from that neighbour and darkened to the rim's shading.
 """
 
 from collections.abc import Iterator
+from math import isqrt
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from lfcodec.lightfield.lenses import UNIT, Lenses
 from lfcodec.lightfield.squares import COARSEN, FINE, Squares
 from lfcodec.lightfield.views import black_level
 
-RINGS = 16  # of equal area, out to 1/sqrt(3) pitch: a hexagon's corner
+RINGS = 16  # of equal area, out to the corners of a lens's cell
 FULL_LIGHT = 128
 FLAT_SHADING = bytes([FULL_LIGHT] * RINGS)
 STEPS = 32  # candidate disparities per pitch
@@ -50,10 +51,11 @@ class Rims:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each rim sample as a neighbour shows it, and the gain from the shading there to that here."""
         lenses, (x, y) = self._squares.lenses, offsets
-        steps = _fine_steps(lenses)
-        towards = (steps[:, :1] * x + steps[:, 1:] * y).argmax(axis=0)
-        towards = np.where(disparities[lens] < 0, (towards + len(steps) // 2) % len(steps), towards)
-        source = lenses.neighbours[towards, lens]
+        steps, neighbours = _fine(lenses.surroundings[0]), lenses.surroundings[1]
+        headings = _headings(steps)
+        sign = np.sign(disparities[lens])  # an inverted micro-image continues in the opposite neighbour
+        towards = (headings[:, :1] * (sign * x) + headings[:, 1:] * (sign * y)).argmax(axis=0)
+        source = neighbours[towards, lens]
         both = (disparities[lens] + disparities[source]) * (source != lens)
         reach, scale = (self._squares.side - 1) * FINE // 2, 2 * STEPS * PRECISION
         there_x = (x - (both * steps[towards, 0] + scale // 2) // scale).clip(-reach, reach)
@@ -72,8 +74,8 @@ def measure_shading(frame: Frame, lenses: Lenses) -> bytes:
         np.add.at(total, ring, plane.ravel()[places].astype(np.int64) - black_level(frame.format, 0))
         count += np.bincount(ring, minlength=RINGS)
     mean = total * 256 // np.maximum(count, 1)
-    for ring in np.flatnonzero(count[1:] == 0) + 1:  # small lenses have no sample in some rings
-        mean[ring] = mean[ring - 1]
+    for empty in np.flatnonzero(count[1:] == 0) + 1:  # small lenses have no sample in some rings
+        mean[empty] = mean[empty - 1]
     if mean[0] <= 0:
         return FLAT_SHADING
     return bytes(((mean * FULL_LIGHT + mean[0] // 2) // mean[0]).clip(1, 255).tolist())
@@ -84,7 +86,8 @@ def rim_disparities(packed: np.ndarray, squares: Squares) -> np.ndarray:
     lenses = squares.lenses
     length = (squares.side - 1) * STEPS * UNIT // max(lenses.pitch) + 1
     shifts = range(2, max(length * 2 // 3, 5))
-    strips = [_strip(packed.astype(np.int32), squares, step, max(length, 6)) for step in _forward(lenses)]
+    forward = _fine(np.array(lenses.steps[: len(lenses.steps) // 2], np.int64))
+    strips = [_strip(packed.astype(np.int32), squares, step, max(length, 6)) for step in forward]
     upright, inverted = (_costs(strips, lenses, shifts, sign) for sign in (1, -1))
     sign, cost = (1, upright) if upright.min(axis=0).sum() <= inverted.min(axis=0).sum() else (-1, inverted)
     cost += cost.sum(axis=1, keepdims=True) // (8 * len(lenses))  # flat lenses follow the whole picture
@@ -117,18 +120,20 @@ def _costs(strips: list[np.ndarray], lenses: Lenses, shifts: range, sign: int) -
     return 2 * cost + sum(cost[:, near] for near in lenses.neighbours)
 
 
-def _fine_steps(lenses: Lenses) -> np.ndarray:
-    return np.concatenate([_forward(lenses), -_forward(lenses)])
-
-
-def _forward(lenses: Lenses) -> np.ndarray:
-    steps = np.array(lenses.steps[: len(lenses.steps) // 2], np.int64)
+def _fine(steps: np.ndarray) -> np.ndarray:
     return ((steps + COARSEN // 2) // COARSEN).astype(np.int32)
+
+
+def _headings(steps: np.ndarray) -> np.ndarray:
+    """The steps, scaled to a length of 256."""
+    lengths = np.array([isqrt(x * x + y * y) for x, y in steps.tolist()], np.int32)
+    return 256 * steps // lengths[:, None]
 
 
 def _ring(lenses: Lenses, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     x, y = (offset * 256 // (pitch // COARSEN) for offset, pitch in zip((x, y), lenses.pitch, strict=True))
-    return np.minimum((x * x + y * y) * (3 * RINGS) >> 16, RINGS - 1)
+    corner = 2 if len(lenses.steps) == 4 else 3  # a square's corner is 1/sqrt(2) away, a hexagon's 1/sqrt(3)
+    return np.minimum((x * x + y * y) * (corner * RINGS) >> 16, RINGS - 1)
 
 
 def _bands(
