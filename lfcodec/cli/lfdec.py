@@ -30,6 +30,12 @@ def build_parser() -> Parser:
     )
     parser.add_argument("input", metavar="IN.lfv", help="the stream, or - for standard input")
     parser.add_argument("-o", "--output", help=_OUTPUT_HELP)
+    parser.add_argument("--views", action="store_true", help="write the exact views to the folder OUTPUT")
+    parser.add_argument(
+        "--view-format",
+        choices=("png", "tif", "y4m"),
+        help="the same, as such files (y4m for YCbCr, else png)",
+    )
     arguments.add_range_arguments(parser)
     parser.add_argument("--md5", action="store_true", help="print the MD5 of the frames as a .yuv file")
     parser.add_argument(
@@ -55,6 +61,7 @@ def _decode(options: argparse.Namespace) -> None:
             threads=options.threads,
             keep_going=options.keep_going,
             md5=options.md5,
+            views=options.view_format or options.views,
             on_progress=console.progress,
         )
     if options.md5:

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _INPUT_HELP = (
     "Y4M, raw YUV, PNG, TIFF, JPEG, PGM, PPM, .npy, MP4, MKV or .266; "
-    'a folder, "*.png" or frame_%%03d.png for numbered pictures; - for standard input'
+    'a folder, "*.png" or frame_%%03d.png for numbered pictures; '
+    "a folder of views named ROW_COL; - for standard input"
 )
 _CONFIG_FLAGS = ("qp", "lossless", "bitrate", "gop", "intra_period", "preset", "threads", "tools", "me")
 
@@ -51,6 +52,7 @@ def build_parser() -> Parser:
     _add_coding(parser.add_argument_group("coding"))
     reading = parser.add_argument_group("input")
     arguments.add_raw_arguments(reading)
+    reading.add_argument("--view-grid", type=arguments.size, metavar="CxR", help="INPUT holds numbered views")
     arguments.add_range_arguments(reading)
     _add_results(parser.add_argument_group("running and results"))
     return parser
@@ -134,7 +136,7 @@ def _encode(options: argparse.Namespace) -> None:
             options.output,
             config,
             **_pick(options, "size", "pix_fmt", "fps", "seek", "frames", "recon", "report", "md5"),
-            **_pick(options, "calibration", "white", "origin"),
+            **_pick(options, "calibration", "white", "origin", "view_grid"),
             grid_kind=options.grid,
             detect=options.pitch != "none",
             on_progress=console.progress,

@@ -13,6 +13,7 @@ from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
 from lfcodec.io.recorder import Recorder
 from lfcodec.io.signatures import identify
+from lfcodec.io.sink import Sink
 from lfcodec.io.source import PathLike, check_range, warn_if_short
 from lfcodec.io.staging import Staging, marked
 from lfcodec.io.streams import ByteInput
@@ -39,12 +40,14 @@ def decode_file(
     threads: int = 0,
     keep_going: bool = False,
     md5: bool = False,
+    views: bool | str = False,
     on_progress: Callable[[int, int | None], object] | None = None,
 ) -> DecodeResult:
     """Decode a stream to any output of `lfcodec.io.open_output`, or to none. The keywords are lfdec's flags.
 
     A damaged stream raises StreamError once its good frames are saved. They never replace an existing
     file, but go beside it as NAME.partial.EXT; the error's notes say where they are.
+    With `views` the output is a folder of views; True, or one of "png", "tif" and "y4m".
     `on_progress(done, total)` follows each frame.
     """
     started = time.perf_counter()
@@ -53,7 +56,9 @@ def decode_file(
         stream = stack.enter_context(closing(ByteInput(os.fspath(input))))
         decoder = stack.enter_context(_open_decoder(stream, threads, keep_going))
         staging = stack.enter_context(Staging([input]))
-        recorder = Recorder(output, decoder.format, staging, md5)
+        recorder = Recorder(None if views else output, decoder.format, staging, md5)
+        if views:
+            recorder.sink = _open_views(output, views, decoder, staging)
         errors: list[StreamError] = []
         for frame in _good_frames(decoder, seek, frames, errors):
             recorder.write(frame)
@@ -79,6 +84,15 @@ def _open_decoder(stream: ByteInput, threads: int, keep_going: bool) -> "Decoder
         return Decoder(stream.file, threads=threads, keep_going=keep_going)
     except StreamError as error:
         raise StreamError(f"{stream.name}: {error}") from error
+
+
+def _open_views(output: PathLike | None, views: bool | str, decoder: "Decoder", staging: Staging) -> Sink:
+    from lfcodec.io.view_folder import ViewFolderSink
+
+    if decoder.grid is None:
+        raise InputError("the stream has no lens grid; decode it, then use lftool views with --pitch")
+    suffix = views if isinstance(views, str) else None
+    return ViewFolderSink(output or "", decoder.format, staging, decoder.grid, suffix)
 
 
 def _good_frames(

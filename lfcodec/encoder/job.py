@@ -11,10 +11,10 @@ from lfcodec.encoder.grid_choice import GridChoice
 from lfcodec.encoder.report import EncodeResult, FrameResult, squared_error
 from lfcodec.frame import Frame
 from lfcodec.grid import Point
-from lfcodec.io.inputs import open_input
 from lfcodec.io.recorder import Recorder
 from lfcodec.io.source import PathLike, Source
 from lfcodec.io.staging import Staging
+from lfcodec.io.view_folder import ViewFolderSource, open_lenslet
 
 Progress = Callable[[int, int | None], object]
 
@@ -27,6 +27,7 @@ def encode_file(
     size: tuple[int, int] | None = None,
     pix_fmt: str | None = None,
     fps: Fraction | float | str | None = None,
+    view_grid: tuple[int, int] | None = None,
     seek: int = 0,
     frames: int | None = None,
     calibration: PathLike | None = None,
@@ -40,7 +41,7 @@ def encode_file(
     on_progress: Progress | None = None,
     on_note: Callable[[str], object] | None = None,
 ) -> EncodeResult:
-    """Encode any input of `lfcodec.io.open_input`. The keywords are lfenc's flags.
+    """Encode any input of `lfcodec.io.open_input`, or a folder of views. The keywords are lfenc's flags.
 
     The grid is `config.grid`, else that of `calibration`, else the one found in `white` or the first frame;
     `grid_kind` is `--grid`, and `detect=False` is `--pitch none`. No output appears unless all succeed.
@@ -49,9 +50,11 @@ def encode_file(
     started, config = time.perf_counter(), config or EncoderConfig()
     choice = GridChoice(config.grid, calibration, white, grid_kind, origin, detect)
     with (
-        open_input(input, size=size, pix_fmt=pix_fmt, fps=fps) as source,
+        open_lenslet(input, view_grid=view_grid, size=size, pix_fmt=pix_fmt, fps=fps) as source,
         Staging([*source.paths, *filter(None, (calibration, white))]) as staging,
     ):
+        if isinstance(source, ViewFolderSource):
+            choice = GridChoice(source.settle(config.grid or calibration or white or origin), kind=grid_kind)
         stream = staging.open(output)
         report_file = None if report is None else staging.open(report)
         recorder = Recorder(recon, source.format, staging, md5)

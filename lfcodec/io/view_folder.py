@@ -123,19 +123,20 @@ class ViewFolderSink(Sink):
         grid: LensGrid | None = None,
         suffix: str | None = None,
     ) -> None:
-        super().__init__(os.fspath(path), format, staging)
+        self._folder = os.fspath(path)
         if suffix not in (None, *SUFFIXES):
             raise ConfigError(f"views can be written as {', '.join(SUFFIXES)}, not as {suffix!r}")
-        if self.name in ("", "-") or os.path.isfile(self.name) or _has_video_suffix(self.name):
-            raise ConfigError(f"views are written to a folder, which {self.name!r} is not")
+        if self._folder in ("", "-") or os.path.isfile(self._folder) or _has_video_suffix(self._folder):
+            raise ConfigError(f"views are written to a folder, which {self._folder!r} is not")
         if grid:
             view_counts(grid)
         is_ycbcr = format.chroma != "400" and format.matrix != "rgb"
         self._grid, self._suffix = grid, suffix or ("y4m" if is_ycbcr else "png")
+        super().__init__(os.path.join(self._folder, f"ROW_COL.{self._suffix}"), format, staging)
         self._note: ViewNote | None = None
         self._held: Views | None = None
         self._videos: list[Sink] = []
-        staging.make_folder(self.name)
+        staging.make_folder(self._folder)
 
     def write_views(self, views: Views) -> None:
         self._store(views)
@@ -149,15 +150,15 @@ class ViewFolderSink(Sink):
     def _store(self, views: Views) -> None:
         note = self._note = self._note or self._first_note(views)
         if self._suffix == "y4m":
-            self._videos = self._videos or list(self._open(note.table(self.name), views))
+            self._videos = self._videos or list(self._open(note.table(self._folder), views))
             for sink, view in zip(self._videos, chain.from_iterable(views), strict=True):
                 sink.write(view)
         elif not self.count:
             self._held = views  # a still needs no folder of its own, and only the next frame tells
         else:
             if self._held:
-                self._write_pictures(note, frame_folder(self.name, 0), self._held)
-            self._write_pictures(note, frame_folder(self.name, self.count), views)
+                self._write_pictures(note, frame_folder(self._folder, 0), self._held)
+            self._write_pictures(note, frame_folder(self._folder, self.count), views)
             self._held, self._note = None, replace(note, folders=self.count + 1)
 
     def _finish(self) -> None:
@@ -165,10 +166,10 @@ class ViewFolderSink(Sink):
         if note is None:
             return
         if self._held:
-            self._write_pictures(note, self.name, self._held)
+            self._write_pictures(note, self._folder, self._held)
         for sink in self._videos:
             sink.close()
-        self._staging.open(os.path.join(self.name, NOTE_NAME)).write(note.to_json())
+        self._staging.open(os.path.join(self._folder, NOTE_NAME)).write(note.to_json())
 
     def _first_note(self, views: Views) -> ViewNote:
         rows, columns, format = len(views), len(views[0]), self.format
