@@ -19,14 +19,57 @@ def _switch(default: Any, meaning: str, allowed: tuple | range = ()) -> Any:
 class Switches:
     """The defaults are `--tools all --preset medium`."""
 
-    tree: str = _switch("auto", "code samples, or micro-images in 4D", ("pixel", "lens", "auto"))
+    tree: str = _switch("auto", "code samples, or whole micro-images in 4D", ("pixel", "lens", "auto"))
+    binary_splits: int = _switch(1, "how often a square may split in two", range(4))
+    asymmetric_splits: bool = _switch(True, "such splits may cut 1:3")
+    transform_splits: int = _switch(1, "depth of the transform tree", range(3))
+    dependent_quant: bool = _switch(True, "dependent (trellis-coded) quantisation")
+    deblock: bool = _switch(True, "the deblocking filter")
+    wiener: bool = _switch(True, "the adaptive Wiener filter")
+    nonlocal_filter: bool = _switch(True, "matches in nearby lenses as its input")
+    shading: bool = _switch(True, "shading-compensated prediction")
+    references: int = _switch(4, "reference pictures", range(1, 5))
+    hypotheses: int = _switch(4, "most predictions a block averages; 1 gives P pictures", range(1, 5))
+    history: bool = _switch(True, "merge candidates from recent blocks")
+    lattice_vectors: bool = _switch(True, "vectors as lattice steps plus a remainder")
     ray_mc: str = _switch("fine", "ray-space motion", ("off", "integer", "half", "quarter", "fine"))
+    ray_only: bool = _switch(False, "ray-space motion replaces pixel motion")
     ss: str = _switch("bi", "self-similarity prediction", ("off", "uni", "restricted", "bi"))
-    mivp: bool = _switch(True, "micro-image vector candidates for self-similarity")
+    mivp: bool = _switch(True, "micro-image vector candidates for it")
+    ss_precision: str = _switch("quarter", "its vectors; integer is block copy", ("integer", "quarter"))
+    ss_weight: int = _switch(2, "the first of two predictors weighs one in this", (2, 4, 8))
+    ss_iterations: int = _switch(2, "rounds of joint bi-prediction search", range(1, 17))
+    ss_range: int = _switch(128, "its search range in pixels", range(1, 2049))
+    ss_search: str = _switch("fast", "its search", ("fast", "full"))
     search_range: int = _switch(64, "motion search range in pixels", range(1, 2049))
+    me_in_bi: bool = _switch(False, "run --me for a block's further hypotheses too")
+    search_everywhere: bool = _switch(False, "run it in binary splits too")
+    measure_ape: bool = _switch(False, "report the distance from full search (slow)")
+    mcpns_pattern: str = _switch("rhombus", "MCPNS's lattice points", ("original", "hexagon", "rhombus"))
+    mcpns_agnostic: bool = _switch(True, "MCPNS tries both grid orientations")
+    mcpns_neighbours: bool = _switch(True, "MCPNS searches around its best points")
+    mcpns_k: int = _switch(16, "around how many", range(1, 65))
+    mcpns_refine: bool = _switch(True, "MCPNS ends with a star refinement")
+    mtss_distance: int = _switch(0, "MTSS's matching distance in pixels; 0 estimates it", range(256))
+    intra_trials: int = _switch(3, "intra modes priced in full", range(1, 9))
+    merge_trials: int = _switch(2, "merge candidates priced in full", range(1, 9))
 
 
-TOOL_SETS: dict[str, dict[str, Value]] = {"plain": {}, "papers": {}, "all": {}}
+_HEVC_LIKE: dict[str, Value] = {
+    "tree": "pixel",
+    "dependent_quant": False,
+    "wiener": False,
+    "nonlocal_filter": False,
+    "shading": False,
+    "hypotheses": 2,
+    "history": False,
+    "lattice_vectors": False,
+}
+TOOL_SETS: dict[str, dict[str, Value]] = {
+    "plain": _HEVC_LIKE | {"ray_mc": "off", "ss": "off"},
+    "papers": _HEVC_LIKE | {"ray_mc": "quarter", "ss": "bi"},
+    "all": {},
+}
 PRESETS: dict[str, dict[str, Value]] = {"fast": {}, "medium": {}, "slow": {}}
 
 

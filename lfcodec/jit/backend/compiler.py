@@ -11,6 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, compiler, types
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu_options import ParallelOptions
 from numba.core.imputils import lower_constant
@@ -30,13 +31,25 @@ typeof_impl.register(Packed)(lambda value, context: numba_type(type(value)))
 lower_constant(PackedType)(lambda context, builder, value_type, value: I64(value.to_word()))
 
 
+class _UnlinkedLibrary(JITCodeLibrary):
+    """Collects a function's IR, which Numba would otherwise optimise and link on the spot."""
+
+    def add_linking_library(self, library: Any) -> None:
+        self._linking_libraries.append(library)
+
+    def add_llvm_module(self, module: Any) -> None:
+        self._final_module.link_in(module)
+
+
 @global_compiler_lock
 def compile_kernel(kernel: Kernel) -> bytes:
     signature = _signature(kernel)
     body = _lower(kernel.function, signature.args, signature.return_type)
     module = machine.llvm().parse_assembly(str(_c_entry(kernel, body)))
     for library in _with_linked(body.library, {}):
-        module.link_in(library._final_module, preserve=True)
+        module.link_in(
+            library._get_module_for_linking() if library._finalized else library._final_module, True
+        )
     for value in [*module.functions, *module.global_variables]:
         if not value.is_declaration and value.name != kernel.symbol:
             value.linkage = "internal"
@@ -84,7 +97,10 @@ def _lower(function: Callable, arguments: tuple, result: Any = None) -> Any:
     flags.error_model = "numpy"
     flags.auto_parallel = ParallelOptions(False)
     typing, target = cpu_target.typing_context, cpu_target.target_context
-    return compiler.compile_extra(typing, target, _translated(function), arguments, result, flags, {})
+    library = _UnlinkedLibrary(target.codegen(), function.__name__)
+    return compiler.compile_extra(
+        typing, target, _translated(function), arguments, result, flags, {}, library
+    )
 
 
 @cache

@@ -1,0 +1,62 @@
+"""The syntax of the Wiener filter, which opens a picture's arithmetic-coded data."""
+
+import numpy as np
+
+from lfcodec.bitstream.arithmetic import Coder, code_bits, code_flag, code_signed, code_unary
+from lfcodec.bitstream.contexts import FILTER_CHOICE, FILTER_ON, FILTER_WEIGHT
+from lfcodec.core.state import LUMA
+from lfcodec.filters.wiener import MAX_WEIGHT, Filters, Wiener
+from lfcodec.jit import Bytes, Ints, kernel
+
+REMEMBERED_FILTERS = 6
+
+
+def code_plane_filter(
+    coder: Coder, wiener: Wiener, plane: int, recent: list[Filters], filters: Filters | None
+) -> Filters | None:
+    """No filter, one of the plane's `recent` ones, or new ones; then where the filter is on."""
+    places = [index for index, old in enumerate(recent) if old is filters]
+    choice = 0 if filters is None else 2 + places[0] if places else 1
+    choice = code_unary(coder, FILTER_CHOICE + 4 * (plane != LUMA), 4, 1 + len(recent), choice)
+    if choice == 0:
+        return None
+    filters = recent[choice - 2] if choice > 1 else code_filters(coder, wiener, filters)
+    _code_switches(coder, wiener.is_on, *wiener.is_on.shape, FILTER_ON + 3 * (plane != LUMA))
+    return filters
+
+
+def code_filters(coder: Coder, wiener: Wiener, filters: Filters | None) -> Filters:
+    given = filters.classes if filters else (0,) * wiener.class_count
+    last = code_bits(coder, (wiener.class_count - 1).bit_length(), max(given))
+    classes = tuple(min(code_bits(coder, last.bit_length(), index), last) for index in given)
+    weights = filters.weights if filters else np.zeros((last + 1, wiener.tap_count), np.int32)
+    _code_weights(coder, weights, *weights.shape)
+    return filters or Filters(classes, weights)
+
+
+def remember(recent: list[Filters], filters: Filters | None) -> None:
+    if filters is not None:
+        recent[:] = [filters, *(old for old in recent if old is not filters)][:REMEMBERED_FILTERS]
+
+
+@kernel
+def _code_weights(coder: Coder, weights: Ints, count: int, taps: int) -> None:
+    for index in range(count):
+        for tap in range(taps):
+            context = FILTER_WEIGHT + 6 * (0 if index == 0 else 1 if abs(weights[index - 1, tap]) < 4 else 2)
+            weights[index, tap] = min(
+                max(code_signed(coder, context, 6, weights[index, tap]), -MAX_WEIGHT), MAX_WEIGHT
+            )
+
+
+@kernel
+def _code_switches(coder: Coder, is_on: Bytes, rows: int, columns: int, context: int) -> None:
+    everywhere = 1
+    for y in range(rows):
+        for x in range(columns):
+            everywhere &= is_on[y, x]
+    everywhere = code_bits(coder, 1, everywhere)
+    for y in range(rows):
+        for x in range(columns):
+            nearby = (is_on[y, x - 1] if x else 1) + (is_on[y - 1, x] if y else 1)
+            is_on[y, x] = 1 if everywhere else code_flag(coder, context + nearby, is_on[y, x])

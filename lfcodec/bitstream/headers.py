@@ -1,0 +1,194 @@
+"""The sequence header and the picture header."""
+
+import zlib
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from lfcodec.bitstream.fields import Fields
+from lfcodec.core.geometry import suits_lens_tree
+from lfcodec.core.state import MAX_REFERENCES, RAY_FINE, Tools
+from lfcodec.errors import ConfigError, InputError, StreamError
+from lfcodec.frame import CHROMA_SHIFTS, MATRICES, MAX_SIDE, RANGES, SITINGS, Frame, VideoFormat
+from lfcodec.grid import GRID_KINDS, MAX_PITCH, MIN_PITCH, SUBPIXELS, LensGrid
+from lfcodec.predict.shading import MAX_GAIN, MAX_ORDER, PHASE_BITS, Shading, waves
+
+MAX_STORED = 16  # pictures kept for reference
+MAX_REORDERING = 32  # how far ahead of the next frame to show a picture may be
+
+# A tool's place here is its bit in the tool mask, so new tools go at the end. Beside it, its largest value.
+TOOL_LIMITS = {
+    "lossless": 1,
+    "lens_tree": 1,
+    "binary_depth": 3,
+    "asymmetric_splits": 1,
+    "transform_depth": 2,
+    "deblocking": 1,
+    "ray_motion": RAY_FINE,
+    "ray_only": 1,
+    "self_similarity": 4,
+    "self_whole_samples": 1,
+    "self_weight": 2,
+    "lens_candidates": 1,
+    "history_candidates": 1,
+    "lattice_vectors": 1,
+    "extra_hypotheses": 2,
+    "dependent_quantisation": 1,
+    "wiener_filter": 1,
+    "nonlocal_filter": 1,
+    "shading": 1,
+    "experiment": 1 << 30,
+}
+
+
+@dataclass(frozen=True)
+class SequenceHeader:
+    format: VideoFormat = VideoFormat(1, 1)
+    grid: LensGrid | None = None
+    tools: Tools = field(default_factory=Tools)
+    shading: Shading | None = None
+
+
+@dataclass(frozen=True)
+class PictureHeader:
+    """`references` and `dropped` are rising places in the list of stored pictures, newest first."""
+
+    is_intra: bool = True
+    position: int = 0  # an intra picture's frame number; else its distance from the next frame to show
+    qp: int = 0
+    has_qp_offsets: bool = False
+    allows_bi: bool = False
+    context_slot: int = 0
+    references: tuple[int, ...] = ()
+    dropped: tuple[int, ...] = ()  # forgotten once this picture is decoded
+    is_stored: bool = False
+    hash: int = 0
+
+
+def frame_hash(frame: Frame) -> int:
+    """The low 16 bits of the CRC-32 of the samples, as a raw file would hold them."""
+    crc = 0
+    for plane in frame.planes:
+        crc = zlib.crc32(plane.astype(plane.dtype.newbyteorder("<"), order="C", copy=False).data, crc)
+    return crc & 0xFFFF
+
+
+def code_sequence_header(fields: Fields, header: SequenceHeader) -> SequenceHeader:
+    tools = _code_tools(fields, header.tools)
+    try:
+        format = _code_format(fields, header.format)
+        grid = (
+            _code_grid(fields, header.grid or LensGrid(MIN_PITCH))
+            if fields.flag("grid", header.grid is not None)
+            else None
+        )
+    except (ConfigError, InputError) as error:
+        raise StreamError(f"the stream is invalid: {error}") from None
+    shading = (
+        _code_shading(fields, header.shading or Shading((0,) * 4, 0, 0, 0, ())) if tools.shading else None
+    )
+    if problem := tool_conflict(tools, grid):
+        raise StreamError(f"the stream is invalid: {problem}")
+    return SequenceHeader(format, grid, tools, shading)
+
+
+def tool_conflict(tools: Tools, grid: LensGrid | None) -> str | None:
+    needs_grid = ("ray_motion", "lens_candidates", "lattice_vectors", "nonlocal_filter")
+    needs_pixel_tree = ("self_similarity", "lens_candidates", "lattice_vectors", "shading", "nonlocal_filter")
+    for names, is_met, need in (
+        (needs_grid, grid is not None, "a lens grid"),
+        (needs_pixel_tree, not tools.lens_tree, "the pixel tree"),
+        (("lens_tree",), suits_lens_tree(grid), "a rectangular grid with a whole pitch of 2 to 32"),
+        (("ray_only",), tools.ray_motion, "ray_motion"),
+        (("lens_candidates",), tools.self_similarity, "self_similarity"),
+        (("nonlocal_filter",), tools.wiener_filter, "wiener_filter"),
+    ):
+        for name in names:
+            if getattr(tools, name) and not is_met:
+                return f"{name} needs {need}"
+    return None
+
+
+def _code_tools(fields: Fields, tools: Tools) -> Tools:
+    used = [bit for bit, name in enumerate(TOOL_LIMITS) if getattr(tools, name)]
+    length = fields.number("tool mask's length", max(used, default=-1) + 1, 0, 1024)
+    used = [bit for bit in range(length) if fields.flag("tool mask", bit in used)]
+    if used and used[-1] >= len(TOOL_LIMITS):
+        raise StreamError(f"the stream uses coding tool {used[-1]}, which needs a newer lfcodec")
+    result, limits = Tools(), list(TOOL_LIMITS.items())
+    for name, largest in (limits[bit] for bit in used):
+        setattr(result, name, fields.number(name, getattr(tools, name), 1, largest) if largest > 1 else 1)
+    return result
+
+
+def _code_ratio(fields: Fields, name: str, value: Fraction) -> Fraction:
+    return Fraction(
+        fields.number(name, value.numerator, 1, 2**52), fields.number(name, value.denominator, 1, 2**32)
+    )
+
+
+def _code_format(fields: Fields, format: VideoFormat) -> VideoFormat:
+    has_aspect = format.aspect is not None
+    return VideoFormat(
+        width=fields.bits("width", format.width - 1, (MAX_SIDE - 1).bit_length()) + 1,
+        height=fields.bits("height", format.height - 1, (MAX_SIDE - 1).bit_length()) + 1,
+        chroma=fields.choice("chroma format", format.chroma, list(CHROMA_SHIFTS)),
+        bit_depth=fields.number("bit depth", format.bit_depth, 8, 16),
+        fps=_code_ratio(fields, "frame rate", format.fps),
+        aspect=_code_ratio(fields, "aspect", format.aspect or Fraction(1))
+        if fields.flag("aspect", has_aspect)
+        else None,
+        matrix=fields.choice("colour matrix", format.matrix, MATRICES),
+        color_range=fields.choice("colour range", format.color_range, RANGES),
+        siting=fields.choice("chroma siting", format.siting, SITINGS),
+    )
+
+
+def _code_grid(fields: Fields, grid: LensGrid) -> LensGrid:
+    kind = fields.choice("grid type", grid.kind, GRID_KINDS)
+    given_x, given_y = int(grid.pitch_x * SUBPIXELS), int(grid.pitch_y * SUBPIXELS)
+    pitch_x = fields.bits("P_x", given_x, 16)
+    pitch_y = pitch_x + fields.signed("P_y", given_y - given_x, MAX_PITCH * SUBPIXELS)
+    x, y = (
+        fields.signed("grid origin", int(value * SUBPIXELS), 1 << 24) / SUBPIXELS for value in grid.origin
+    )
+    return LensGrid(pitch_x / SUBPIXELS, pitch_y / SUBPIXELS, kind, (x, y))
+
+
+def _code_shading(fields: Fields, shading: Shading) -> Shading:
+    half = 1 << PHASE_BITS
+    rates = tuple(fields.bits("lattice rate", rate + half, PHASE_BITS + 1) - half for rate in shading.rates)
+    black = fields.bits("black level", shading.black, 8)
+    mean = fields.number("mean gain", shading.mean, 0, MAX_GAIN)
+    order = fields.number("shading order", shading.order, 0, MAX_ORDER)
+    given = shading.amplitudes or (0,) * 2 * len(waves(order))
+    amplitudes = tuple(fields.signed("shading amplitude", amplitude, 1024) for amplitude in given)
+    return Shading(rates, black, mean, order, amplitudes)
+
+
+def code_picture_header(
+    fields: Fields, header: PictureHeader, is_intra: bool, max_stored: int = MAX_STORED
+) -> PictureHeader:
+    """A picture is intra if a sync word precedes its unit."""
+    position = fields.number("picture position", header.position, 0, 2**40 if is_intra else MAX_REORDERING)
+    qp, has_qp_offsets = fields.bits("QP", header.qp, 6), fields.flag("QP offsets", header.has_qp_offsets)
+    allows_bi, slot, references, dropped = False, 0, (), ()  # type: bool, int, tuple, tuple
+    if not is_intra:
+        allows_bi, slot = (
+            fields.flag("B picture", header.allows_bi),
+            fields.bits("context slot", header.context_slot, 3),
+        )
+        count = fields.number("reference count", len(header.references), 1, MAX_REFERENCES)
+        references = _code_places(fields, "reference", header.references or (0,) * count, max_stored)
+        count = fields.number("drop count", len(header.dropped), 0, max_stored)
+        dropped = _code_places(fields, "dropped picture", header.dropped or (0,) * count, max_stored)
+    is_stored, crc = fields.flag("stored", header.is_stored), fields.bits("hash", header.hash, 16)
+    return PictureHeader(
+        is_intra, position, qp, has_qp_offsets, allows_bi, slot, references, dropped, is_stored, crc
+    )
+
+
+def _code_places(fields: Fields, name: str, places: tuple[int, ...], limit: int) -> tuple[int, ...]:
+    result = [-1]
+    for place in places:
+        result.append(fields.number(name, place, result[-1] + 1, limit - 1))
+    return tuple(result[1:])

@@ -1,0 +1,163 @@
+"""The syntax that says how a block is predicted. It can be parsed without deriving any vector."""
+
+import numpy as np
+
+from lfcodec.bitstream.arithmetic import Coder, code_bits, code_flag, code_signed, code_unary
+from lfcodec.bitstream.contexts import (
+    CHROMA_MODE,
+    INTRA,
+    LENS_STEPS,
+    LIKELY_MODE,
+    MERGE,
+    MERGE_INDEX,
+    PREDICTOR,
+    RAY,
+    REFERENCE,
+    REFERENCE_IS_SELF,
+    SENT_COUNT,
+    SHADED,
+    SKIP,
+    VECTOR_DIFFERENCE,
+    VECTOR_PREFIXES,
+)
+from lfcodec.core.blocks import (
+    DC,
+    HORIZONTAL,
+    NOT_MERGED,
+    PLANAR,
+    SELF,
+    VERTICAL,
+    Block,
+    Motion,
+    Rect,
+    VectorBase,
+)
+from lfcodec.core.state import Workspace, neighbour_index
+from lfcodec.jit import Packed, inline, kernel
+from lfcodec.predict.merge import MERGE_CANDIDATES
+
+LIKELY_MODES = 3
+OTHER_CHROMA_MODES = np.array([PLANAR, DC, VERTICAL, HORIZONTAL])
+
+
+class LikelyModes(Packed):
+    first: int
+    second: int
+    third: int
+
+
+@inline
+def _neighbour_mode(ws: Workspace, x: int, y: int) -> int:
+    index = neighbour_index(ws, x, y)
+    return ws.coding.blocks[index].luma_mode if index >= 0 else PLANAR
+
+
+@kernel
+def likely_modes(ws: Workspace, rect: Rect) -> LikelyModes:
+    """Three different intra modes, from the left and upper neighbours."""
+    left = _neighbour_mode(ws, rect.x - 1, rect.y + rect.h - 1)
+    above = _neighbour_mode(ws, rect.x + rect.w - 1, rect.y - 1)
+    if left != above:
+        third = PLANAR if min(left, above) != PLANAR else DC if left + above != DC else VERTICAL
+        return LikelyModes(left, above, third)
+    if left <= DC:
+        return LikelyModes(PLANAR, DC, VERTICAL)
+    return LikelyModes(left, 2 + (left + 29) % 32, 2 + (left - 1) % 32)
+
+
+@kernel
+def code_luma_mode(coder: Coder, likely: LikelyModes, mode: int) -> int:
+    a, b, c = likely.first, likely.second, likely.third
+    if code_flag(coder, LIKELY_MODE, mode == a or mode == b or mode == c):
+        index = code_unary(coder, LIKELY_MODE + 1, 2, 2, 0 if mode == a else 1 if mode == b else 2)
+        return a if index == 0 else b if index == 1 else c
+    mode = code_bits(coder, 5, mode - (a < mode) - (b < mode) - (c < mode))
+    lowest, highest = min(min(a, b), c), max(max(a, b), c)
+    mode += mode >= lowest
+    mode += mode >= a + b + c - lowest - highest
+    return mode + (mode >= highest)
+
+
+@kernel
+def code_chroma_mode(coder: Coder, luma_mode: int, mode: int) -> int:
+    if code_flag(coder, CHROMA_MODE, mode == luma_mode):
+        return luma_mode
+    index = 0 if mode == PLANAR else 1 if mode == DC else 2 if mode == VERTICAL else 3
+    return OTHER_CHROMA_MODES[code_unary(coder, CHROMA_MODE + 1, 2, 3, index)]
+
+
+@kernel
+def _code_source(coder: Coder, ws: Workspace, motion: Motion, previous_ref: int) -> Motion:
+    """The reference and the ray flag. `previous_ref` is -1 for a block's first sent hypothesis."""
+    tools, count = ws.coding.sequence.tools, ws.coding.reference_count
+    if count == 0 or (
+        tools.self_similarity
+        and code_flag(coder, REFERENCE_IS_SELF + (previous_ref >= 0), motion.ref == SELF)
+    ):
+        return Motion(motion.x, motion.y, SELF, 0)
+    ref = 1 + code_unary(coder, REFERENCE + 3 * min(max(previous_ref, 0), 3), 3, count - 1, motion.ref - 1)
+    ray = 1 if tools.ray_only else code_flag(coder, RAY, motion.ray) if tools.ray_motion else 0
+    return Motion(motion.x, motion.y, ref, ray)
+
+
+@kernel
+def code_vector(coder: Coder, ws: Workspace, block: Block, index: int) -> None:
+    """Sent hypothesis `index`: its predictor, its steps along the lattice and its difference."""
+    base, sent, across, down = block.bases[index], block.differences[index], 0, 0
+    is_first = index == 0 and block.merge_index == NOT_MERGED
+    predictor = code_flag(coder, PREDICTOR + is_first, base.predictor)
+    if ws.coding.sequence.tools.lattice_vectors and not sent.ray:
+        context = LENS_STEPS + 9 * (2 if sent.ref == SELF else 1 if is_first else 0)
+        across = code_signed(coder, context, 3, base.across)
+        down = code_signed(coder, context + (6 if across else 3), 3, base.down)
+    kind = 3 if across or down else 2 if sent.ref == SELF else 1 if is_first else 0
+    context = VECTOR_DIFFERENCE + 2 * VECTOR_PREFIXES * kind
+    x = code_signed(coder, context, VECTOR_PREFIXES, sent.x)
+    y = code_signed(coder, context + (VECTOR_PREFIXES if abs(x) > 1 else 0), VECTOR_PREFIXES, sent.y)
+    block.bases[index] = VectorBase(predictor, across, down)
+    block.differences[index] = Motion(x, y, sent.ref, sent.ray)
+
+
+@inline
+def most_added_to_merge(ws: Workspace) -> int:
+    return ws.coding.max_hypotheses - 2 if ws.coding.max_hypotheses > 2 else 0
+
+
+@kernel
+def _code_inter(coder: Coder, ws: Workspace, block: Block) -> None:
+    if block.is_skipped or code_flag(coder, MERGE, block.merge_index != NOT_MERGED):
+        context = MERGE_INDEX + 4 * block.is_skipped
+        block.merge_index = code_unary(coder, context, 4, MERGE_CANDIDATES - 1, block.merge_index)
+        context = SENT_COUNT + (6 if block.is_skipped else 3)
+        block.sent_count = code_unary(coder, context, 3, most_added_to_merge(ws), block.sent_count)
+    else:
+        block.sent_count = 1 + code_unary(
+            coder, SENT_COUNT, 3, ws.coding.max_hypotheses - 1, block.sent_count - 1
+        )
+        if ws.coding.sequence.tools.shading:
+            block.is_shaded = code_flag(coder, SHADED, block.is_shaded) != 0
+    for index in range(block.sent_count):
+        previous_ref = block.differences[index - 1].ref if index else -1
+        block.differences[index] = _code_source(coder, ws, block.differences[index], previous_ref)
+        code_vector(coder, ws, block, index)
+
+
+@kernel
+def code_prediction(coder: Coder, ws: Workspace, block: Block) -> None:
+    coding, rect, skipped_nearby, intra_nearby = ws.coding, block.rect, 0, 0
+    for index in (neighbour_index(ws, rect.x - 1, rect.y), neighbour_index(ws, rect.x, rect.y - 1)):
+        if index >= 0:
+            skipped_nearby += coding.blocks[index].is_skipped
+            intra_nearby += coding.blocks[index].is_intra
+    if coding.max_hypotheses:
+        context = SKIP + (3 if rect.w * rect.h > 16 else 0) + skipped_nearby
+        block.is_skipped = code_flag(coder, context, block.is_skipped) != 0
+        block.is_intra = not block.is_skipped and code_flag(coder, INTRA + intra_nearby, block.is_intra) != 0
+    else:
+        block.is_intra = True
+    if not block.is_intra:
+        _code_inter(coder, ws, block)
+        return
+    block.luma_mode = code_luma_mode(coder, likely_modes(ws, rect), block.luma_mode)
+    if coding.sequence.plane_count > 1:
+        block.chroma_mode = code_chroma_mode(coder, block.luma_mode, block.chroma_mode)

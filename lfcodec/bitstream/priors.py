@@ -1,0 +1,1 @@
+PRIORS: list[dict[str, str]] = [{}, {}, {}, {}]

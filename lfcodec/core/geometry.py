@@ -1,0 +1,103 @@
+"""Derives the kernels' view of a sequence from its format, lens grid and tools."""
+
+from math import isqrt
+
+import numpy as np
+
+from lfcodec.core.blocks import CTU_UNITS
+from lfcodec.core.state import Layout, Sequence, Step, Tools
+from lfcodec.frame import CHROMA_SHIFTS, VideoFormat
+from lfcodec.grid import SUBPIXELS, LensGrid
+
+PIXEL_UNIT = 4
+MAX_LENS_TREE_PITCH = 32
+OVERHANG = 64
+
+Vector = tuple[int, int]
+
+
+def suits_lens_tree(grid: LensGrid | None) -> bool:
+    return (
+        grid is not None and grid.is_integer_rect and max(grid.pitch_x, grid.pitch_y) <= MAX_LENS_TREE_PITCH
+    )
+
+
+def lattice_steps(grid: LensGrid | None) -> tuple[Vector, Vector]:
+    """`LensGrid.basis` in 1/256 sample, computed with integers."""
+    if grid is None:
+        return (0, 0), (0, 0)
+    x, y = int(grid.pitch_x * SUBPIXELS), int(grid.pitch_y * SUBPIXELS)
+    if grid.kind == "hex-rows":
+        return (x, 0), (x // 2, (isqrt(3 * y * y) + 1) // 2)
+    if grid.kind == "hex-cols":
+        return ((isqrt(3 * x * x) + 1) // 2, y // 2), (0, y)
+    return (x, 0), (0, y)
+
+
+def picture_offset(grid: LensGrid | None, tools: Tools) -> Vector:
+    """Where the frame lies in the coded picture, which in the lens tree starts with a whole lens."""
+    if grid is None or not tools.lens_tree:
+        return 0, 0
+    x, y = (int(value * SUBPIXELS + SUBPIXELS // 2) // SUBPIXELS for value in grid.origin)
+    return -x % int(grid.pitch_x), -y % int(grid.pitch_y)
+
+
+def build_sequence(format: VideoFormat, grid: LensGrid | None, tools: Tools) -> Sequence:
+    unit = (int(grid.pitch_x), int(grid.pitch_y)) if grid and tools.lens_tree else (PIXEL_UNIT, PIXEL_UNIT)
+    shifts = CHROMA_SHIFTS[format.chroma]
+    # Subsampled chroma at an odd pitch repeats only every two lenses.
+    granule = 2 if any(size & shift for size, shift in zip(unit, shifts, strict=True)) else 1
+    units = []
+    for size, offset, step, shift in zip(
+        (format.width, format.height), picture_offset(grid, tools), unit, shifts, strict=True
+    ):
+        units.append(-(-(size + offset) // (step * granule)) * granule)
+    sequence = Sequence(tools=tools, plane_count=len(format.plane_shapes), granule=granule)
+    sequence.unit_w, sequence.unit_h = unit
+    sequence.units_x, sequence.units_y = units
+    sequence.ctus_x, sequence.ctus_y = (-(-count // CTU_UNITS) for count in units)
+    sequence.layouts = [
+        _layout(sequence, grid, shifts if plane else (0, 0)) for plane in range(sequence.plane_count)
+    ]
+    return sequence
+
+
+def _layout(sequence: Sequence, grid: LensGrid | None, shifts: Vector) -> Layout:
+    shift_x, shift_y = shifts
+    layout = Layout(shift_x=shift_x, shift_y=shift_y, cell_w=1, cell_h=1, edge_period_x=1, edge_period_y=1)
+    layout.width = sequence.units_x * sequence.unit_w >> shift_x
+    layout.height = sequence.units_y * sequence.unit_h >> shift_y
+    layout.across, layout.down = across, down = [
+        _step(vector, grid, shifts) for vector in lattice_steps(grid)
+    ]
+    tools, reach = sequence.tools, 4
+    if tools.lens_tree:
+        layout.cell_w, layout.cell_h = across.x // SUBPIXELS, down.y // SUBPIXELS
+    if tools.ray_motion or tools.lens_tree:
+        layout.edge_period_x = max((across.x * (2 if across.y else 1) + 128) // SUBPIXELS, 1)
+        layout.edge_period_y = max((down.y * (2 if down.x else 1) + 128) // SUBPIXELS, 1)
+    if tools.ray_motion:
+        reach += 4 * max(across.x + down.x, across.y + down.y) // SUBPIXELS
+    layout.overhang = max(OVERHANG, 4 * sequence.unit_w, 4 * sequence.unit_h) >> min(shifts)
+    filter_reach = 2 * max(across.x, down.y) // SUBPIXELS + 16 if tools.wiener_filter else 0
+    layout.margin = -(-max(layout.overhang + reach + 8, filter_reach) // 16) * 16
+    return layout
+
+
+def _step(vector: Vector, grid: LensGrid | None, shifts: Vector) -> Step:
+    x, y = vector[0] >> shifts[0], vector[1] >> shifts[1]
+    halved = int(grid is not None and grid.is_integer_rect and (x | y) % SUBPIXELS != 0)
+    return Step(x=x << halved, y=y << halved, halved=halved)
+
+
+def new_plane(layout: Layout) -> np.ndarray:
+    """A plane's samples, as a window into an array that also holds the margin."""
+    margin = layout.margin
+    stride = -(-(layout.width + 2 * margin) // 32) * 32 | 32  # an odd number of cache lines
+    padded = np.zeros((layout.height + 2 * margin, stride), np.uint16)
+    return padded[margin:-margin, margin : margin + layout.width]
+
+
+def ctu_side(sequence: Sequence) -> int:
+    """In luma samples, along the longer side."""
+    return CTU_UNITS * max(sequence.unit_w, sequence.unit_h)

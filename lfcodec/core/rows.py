@@ -1,0 +1,71 @@
+"""Moving rectangles of numbers about, a vector at a time."""
+
+from lfcodec.core.state import SAMPLE_MAX
+from lfcodec.jit import Int16s, Ints, Samples, Vec, View, inline, kernel
+from lfcodec.jit.simd import LANES, lane_numbers, load, select, splat, store, transpose_tile
+
+
+@inline
+def first_lanes(count: int) -> Vec:
+    """A mask of the lanes that lie before the end of a row."""
+    return lane_numbers() < count
+
+
+@inline
+def store_within(view: View, y: int, x: int, width: int, values: Vec) -> None:
+    """Store into a picture, leaving what lies right of `width` as it is."""
+    if x + LANES <= width:
+        store(view, y, x, values)
+    else:
+        store(view, y, x, select(first_lanes(width - x), values, load(view, y, x)))
+
+
+@inline
+def clip_sample(values: Vec) -> Vec:
+    return min(max(values, 0), SAMPLE_MAX)
+
+
+@inline
+def copy_rect(source: View, target: View, width: int, height: int) -> None:
+    for y in range(height):
+        for x in range(0, width, LANES):
+            store_within(target, y, x, width, load(source, y, x))
+
+
+@kernel
+def copy_ints(source: Ints, target: Ints, width: int, height: int) -> None:
+    copy_rect(source, target, width, height)
+
+
+@kernel
+def copy_levels(source: Int16s, target: Int16s, width: int, height: int) -> None:
+    copy_rect(source, target, width, height)
+
+
+@kernel
+def widen(source: Samples, target: Ints, width: int, height: int) -> None:
+    for y in range(height):
+        for x in range(0, width, LANES):
+            store(target, y, x, load(source, y, x))
+
+
+@kernel
+def fill(target: Ints, width: int, height: int, value: int) -> None:
+    for y in range(height):
+        for x in range(0, width, LANES):
+            store(target, y, x, splat(value))
+
+
+@kernel
+def clear_levels(target: Int16s, width: int, height: int) -> None:
+    for y in range(height):
+        for x in range(0, width, LANES):
+            store_within(target, y, x, width, splat(0))
+
+
+@kernel
+def transpose(source: Ints, target: Ints, width: int, height: int) -> None:
+    """`width` and `height` are the source's."""
+    for y in range(0, height, LANES):
+        for x in range(0, width, LANES):
+            transpose_tile(source.at(y, x), target.at(x, y))

@@ -1,0 +1,99 @@
+"""What the decoder and the encoder both do around a picture's blocks: keep references, and filter."""
+
+import numpy as np
+
+from lfcodec.bitstream.arithmetic import Coder
+from lfcodec.bitstream.coefficients import Syntax
+from lfcodec.bitstream.contexts import ContextMemory
+from lfcodec.bitstream.expectation import new_expectation
+from lfcodec.bitstream.headers import MAX_STORED, PictureHeader, SequenceHeader
+from lfcodec.core.blocks import Rect
+from lfcodec.core.geometry import build_sequence, ctu_side, new_plane, picture_offset
+from lfcodec.core.pictures import (
+    export_frame,
+    fill_margin,
+    frame_areas,
+    new_coding,
+    new_picture,
+    new_workspace,
+)
+from lfcodec.core.state import LUMA, MID_GREY, NO_BLOCK, Picture, Workspace
+from lfcodec.core.team import Team
+from lfcodec.decoder.loop_filter import LoopFilter
+from lfcodec.errors import StreamError
+from lfcodec.frame import Frame
+from lfcodec.predict.shading import Shading, flatten, paint_gain, rates_struct
+from lfcodec.residual.transform import all_matrices
+
+
+class Engine:
+    """Call `begin`, reconstruct the blocks, run `loop_filter`, then `finish`."""
+
+    def __init__(self, header: SequenceHeader, team: Team, max_stored: int = MAX_STORED) -> None:
+        self.format, self.team, self._max_stored = header.format, team, max_stored
+        self.sequence = build_sequence(header.format, header.grid, header.tools)
+        if header.shading:
+            self._paint_shading(header.shading)
+        self.areas = frame_areas(self.sequence, header.format, picture_offset(header.grid, header.tools))
+        self.coding = new_coding(self.sequence)
+        self.workspaces = [new_workspace(self.coding, all_matrices()) for _ in range(team.size)]
+        self.loop_filter = LoopFilter(self.coding, self.workspaces, team)
+        self.stored: list[Picture] = []  # newest first
+        self._spare_pictures: list[Picture] = []
+        self._context_memory = ContextMemory(header.tools.lens_tree)
+
+    def new_syntax(self, coder: Coder, ws: Workspace) -> Syntax:
+        return Syntax(coder=coder, ws=ws, expectation=new_expectation(ctu_side(self.sequence)))
+
+    def begin(self, header: PictureHeader, order: int) -> np.ndarray:
+        """Set `coding` up for a picture, and return the contexts that it starts with."""
+        if header.is_intra:
+            self._drop(range(len(self.stored)))
+            self.loop_filter.forget()
+        if max(header.references + header.dropped, default=-1) >= len(self.stored):
+            raise StreamError("the stream is invalid: a picture names a reference that does not exist")
+        if len(self.stored) - len(header.dropped) + header.is_stored > self._max_stored:
+            raise StreamError(f"the stream is invalid: it stores more than {self._max_stored} pictures")
+        picture = self._spare_pictures.pop() if self._spare_pictures else new_picture(self.sequence)
+        picture.order = order
+        references = [self.stored[place] for place in header.references]
+        references.sort(key=lambda other: (abs(other.order - order), other.order))
+        coding, tools = self.coding, self.sequence.tools
+        coding.pictures, coding.reference_count = [picture, *references], len(references)
+        coding.qp, coding.has_qp_offsets = header.qp, header.has_qp_offsets
+        inter_hypotheses = 2 + tools.extra_hypotheses if header.allows_bi else 1
+        coding.max_hypotheses = tools.self_similarity if header.is_intra else inter_hypotheses
+        coding.owners.fill(NO_BLOCK)
+        return self._context_memory.start(header.is_intra, header.context_slot)
+
+    def export(self) -> Frame:
+        return export_frame(self.coding.pictures[0], self.format, self.areas)
+
+    def finish(self, header: PictureHeader, contexts: np.ndarray) -> None:
+        picture = self.coding.pictures[0]
+        self._context_memory.finish(header.is_intra, header.context_slot, contexts)
+        self._drop(header.dropped)
+        if header.is_stored:
+            self.team.run(self.sequence.plane_count, lambda _, plane: self.prepare_reference(picture, plane))
+        (self.stored if header.is_stored else self._spare_pictures).insert(0, picture)
+
+    def prepare_reference(self, picture: Picture, index: int) -> None:
+        layout, plane = self.sequence.layouts[index], picture.planes[index]
+        fill_margin(layout, plane.samples)
+        if self.sequence.tools.shading:
+            flatten(layout, plane, Rect(0, 0, layout.width, layout.height))
+            fill_margin(layout, plane.flat)
+
+    def _drop(self, places: range | tuple[int, ...]) -> None:
+        self._spare_pictures += [self.stored.pop(place) for place in reversed(places)]
+
+    def _paint_shading(self, shading: Shading) -> None:
+        tile, rates, layouts = shading.tile(), rates_struct(shading.rates), self.sequence.layouts
+        for index, layout in enumerate(layouts):
+            layout.black = shading.black << 8 if index == LUMA else MID_GREY
+            if index == 2:
+                layout.gain, layout.inverse_gain = layouts[1].gain, layouts[1].inverse_gain
+            else:
+                layout.gain, layout.inverse_gain = new_plane(layout), new_plane(layout)
+                paint_gain(layout, rates, tile)
+        self.sequence.layouts = layouts

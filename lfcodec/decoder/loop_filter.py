@@ -1,0 +1,52 @@
+"""Runs the in-loop filters over a picture, in order: deblocking, the non-local mean, the Wiener filter."""
+
+from lfcodec.bitstream.filter_syntax import remember
+from lfcodec.core.geometry import new_plane
+from lfcodec.core.pictures import fill_margin
+from lfcodec.core.state import Coding, Workspace
+from lfcodec.core.team import Team
+from lfcodec.filters.deblock import deblock_column, deblock_row
+from lfcodec.filters.wiener import Filters, filter_squares, new_wiener
+from lfcodec.residual.quantise import quantiser_step
+
+
+class LoopFilter:
+    def __init__(self, coding: Coding, workspaces: list[Workspace], team: Team) -> None:
+        self._coding, self._workspaces, self._team = coding, workspaces, team
+        planes = range(coding.sequence.plane_count if coding.sequence.tools.wiener_filter else 0)
+        self.wieners = [new_wiener(coding.sequence, plane) for plane in planes]
+        for wiener in self.wieners:
+            wiener.target = new_plane(wiener.layout)
+        self.recent: list[list[Filters]] = [[] for _ in planes]
+
+    def forget(self) -> None:
+        self.recent = [[] for _ in self.wieners]
+
+    def deblock(self) -> None:
+        sequence, workspaces = self._coding.sequence, self._workspaces
+        if sequence.tools.deblocking:
+            self._team.run(sequence.ctus_y, lambda member, row: deblock_row(workspaces[member], row))
+            self._team.run(sequence.ctus_x, lambda member, column: deblock_column(workspaces[member], column))
+
+    def prepare(self, planes: list[int]) -> None:
+        """Make the inputs of these planes' Wiener filters ready."""
+        for plane in planes:
+            wiener = self.wieners[plane]
+            wiener.source = self._coding.pictures[0].planes[plane].samples
+            wiener.limit = min(int(quantiser_step(self._coding.qp, 0)) * 4, 65535)
+            fill_margin(wiener.layout, wiener.source)
+
+    def filter(self, plane: int, filters: Filters) -> None:
+        """Fill the Wiener filter's target."""
+        wiener = self.wieners[plane]
+        wiener.weights = filters.weights[list(filters.classes)]
+        self._team.run(len(wiener.is_on), lambda _, row: filter_squares(wiener, row))
+
+    def accept(self, plane: int, filters: Filters) -> None:
+        """Make the filtered plane the picture's."""
+        wiener, picture = self.wieners[plane], self._coding.pictures[0]
+        picture.planes[plane].samples, wiener.target = wiener.target, wiener.source
+        if not self._coding.sequence.tools.shading:
+            picture.planes[plane].flat = picture.planes[plane].samples
+        picture.planes = picture.planes  # kernels see a copy of each Plane, which this renews
+        remember(self.recent[plane], filters)

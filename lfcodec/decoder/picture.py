@@ -1,0 +1,65 @@
+"""Decodes one picture: parse, reconstruct, filter.
+
+Parsing is serial, but needs no samples. So each thread parses a row of CTUs in its turn and then
+reconstructs it, staying just behind the row above.
+"""
+
+import numpy as np
+
+from lfcodec.bitstream.arithmetic import READING, Coder, new_coder
+from lfcodec.bitstream.filter_syntax import code_plane_filter
+from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
+from lfcodec.bitstream.tree_syntax import code_ctu_row
+from lfcodec.core.team import Team
+from lfcodec.decoder.engine import Engine
+from lfcodec.decoder.reconstruct import reconstruct_ctus
+from lfcodec.frame import Frame
+
+_SPANS_PER_ROW = 4
+
+
+class PictureDecoder:
+    def __init__(self, header: SequenceHeader, team: Team) -> None:
+        self.engine = Engine(header, team)
+        idle = Coder()
+        self._syntaxes = [self.engine.new_syntax(idle, ws) for ws in self.engine.workspaces]
+
+    def decode(self, header: PictureHeader, order: int, data: bytes) -> Frame:
+        engine, loop_filter = self.engine, self.engine.loop_filter
+        coder = self.new_reader(engine.begin(header, order), data)
+        filters = {
+            plane: chosen
+            for plane, wiener in enumerate(loop_filter.wieners)
+            if (chosen := code_plane_filter(coder, wiener, plane, loop_filter.recent[plane], None))
+        }
+        self._decode_blocks(coder)
+        loop_filter.deblock()
+        loop_filter.prepare(list(filters))
+        for plane, chosen in filters.items():
+            loop_filter.filter(plane, chosen)
+            loop_filter.accept(plane, chosen)
+        frame = engine.export()
+        engine.finish(header, coder.contexts)
+        return frame
+
+    def new_reader(self, contexts: np.ndarray, data: bytes) -> Coder:
+        return new_coder(READING, contexts, np.frombuffer(data, np.uint8))
+
+    def _decode_blocks(self, coder: Coder) -> None:
+        team, rows, columns = self.engine.team, self.engine.sequence.ctus_y, self.engine.sequence.ctus_x
+        span = columns if team.size == 1 else -(-columns // _SPANS_PER_ROW)
+        parsed, reconstructed = [0] * rows, [0] * rows
+        for syntax in self._syntaxes:
+            syntax.coder = coder
+
+        def decode_row(member: int, row: int) -> None:
+            team.await_progress(parsed, row - 1, 1)
+            code_ctu_row(self._syntaxes[member], row)
+            team.advance(parsed, row, 1)
+            for first in range(0, columns, span):
+                end = min(first + span, columns)
+                team.await_progress(reconstructed, row - 1, min(end + 1, columns))
+                reconstruct_ctus(self.engine.workspaces[member], row, first, end)
+                team.advance(reconstructed, row, end)
+
+        team.run(rows, decode_row)

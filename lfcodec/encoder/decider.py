@@ -1,0 +1,81 @@
+"""The state of one thread's mode decision."""
+
+from lfcodec.bitstream.arithmetic import Coder
+from lfcodec.core.blocks import Block, Motion
+from lfcodec.core.state import LevelPlane, Picture, Workspace
+from lfcodec.encoder.search.probe import Matcher, Search
+from lfcodec.encoder.trellis import Trellis
+from lfcodec.jit import Floats, Ints, Struct, View
+
+MAX_DEPTH = 8  # four quad splits, three binary ones, and the leaf
+SOURCES = 16  # a source of hypotheses is 2 * reference + ray flag
+
+
+class Effort(Struct):
+    """How hard to look. The switches of the same names explain them."""
+
+    search: int  # addresses of the search functions
+    self_search: int
+    ray_search: int
+    local_search: int
+    full_search: int
+    search_range: int
+    ss_range: int
+    ss_iterations: int
+    ss_restricted: int
+    me_in_bi: int
+    measure_ape: int
+    search_everywhere: int
+    intra_trials: int
+    merge_trials: int
+    shortcuts: int
+    x: Floats
+
+
+class Statistics(Struct):
+    """Of the temporal whole-sample searches."""
+
+    searches: int
+    points: int
+    distance: int  # summed over the searches, from full search's vector
+
+
+class Candidate(Struct):
+    """A way to code a rectangle: blocks, and their levels relative to its corner."""
+
+    blocks: View[Block]
+    count: int
+    level_planes: View[LevelPlane]
+
+
+class Decider(Struct):
+    """Costs are squared error on the transform's 12-bit scale, plus `lam` times bits."""
+
+    ws: Workspace
+    coder: Coder  # pricing
+    trellis: Trellis
+    effort: Effort
+    statistics: Statistics
+    source: Picture
+    lam: float
+    root_lam: float  # the cost of a bit beside absolute differences
+    chroma_weight: float
+    depth: int  # of the node being decided
+    binary_depth: int
+    trial: Candidate  # the block being priced
+    best: Candidate  # the cheapest block for this node so far
+    best_cost: float
+    best_estimate: float  # the lowest quick estimate for this node so far
+    saved: View[Candidate]  # per depth, a node's best coding while its splits are tried
+    drafts: View[Block]
+    original: Ints  # the block's luma
+    residual: Ints
+    split_levels: View[LevelPlane]  # per depth of the transform tree
+    costs: Floats  # scratch: per intra mode or merge candidate
+    split_costs: Floats  # [depth, split]
+    matcher: Matcher
+    search: Search
+    found: View[Motion]  # [depth, source]: the last vector found there
+    found_costs: Floats  # the same way
+    lowest_found: Floats  # per depth
+    last_cost: float  # of the latest search

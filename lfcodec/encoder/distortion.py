@@ -1,0 +1,107 @@
+"""How far a prediction is from its target. All results are on the transform's 12-bit scale."""
+
+from lfcodec.core.rows import first_lanes
+from lfcodec.jit import Ints, Samples, Vec, inline, kernel
+from lfcodec.jit.simd import LANES, lane_numbers, load, select, splat, store, swap_lanes, total
+from lfcodec.predict.shading import MIN_GAIN_BITS
+from lfcodec.residual.transform import RESIDUAL_SHIFT
+
+_HALF = 1 << RESIDUAL_SHIFT - 1
+_LARGEST_ERROR = 2000  # keeps a column's sum of squares within 32 bits
+
+
+@kernel
+def subtract(source: Samples, prediction: Ints, residual: Ints, width: int, height: int) -> None:
+    for y in range(height):
+        for x in range(0, width, LANES):
+            store(residual, y, x, (load(source, y, x) - load(prediction, y, x) + _HALF) >> RESIDUAL_SHIFT)
+
+
+@inline
+def _squared(error: Vec) -> Vec:
+    size = min(abs(error), _LARGEST_ERROR)
+    return size * size
+
+
+@kernel
+def energy(residual: Ints, width: int, height: int) -> int:
+    result = 0
+    for x in range(0, width, LANES):
+        sums = splat(0)
+        for y in range(height):
+            sums += _squared(load(residual, y, x))
+        result += total(sums & first_lanes(width - x))
+    return result
+
+
+@kernel
+def squared_error(first: Samples, second: Samples, width: int, height: int) -> int:
+    result = 0
+    for x in range(0, width, LANES):
+        sums = splat(0)
+        for y in range(height):
+            sums += _squared((load(first, y, x) - load(second, y, x) + _HALF) >> RESIDUAL_SHIFT)
+        result += total(sums & first_lanes(width - x))
+    return result
+
+
+@inline
+def _row_step(height: int) -> int:
+    """Tall blocks are matched on every other row."""
+    return 2 if height >= 16 else 1
+
+
+@kernel
+def sad(target: Ints, reference: Samples, width: int, height: int) -> int:
+    """The sum of absolute differences."""
+    result, step = 0, _row_step(height)
+    for x in range(0, width, LANES):
+        sums = splat(0)
+        for y in range(0, height, step):
+            sums += abs(load(target, y, x) - load(reference, y, x))
+        result += total(sums & first_lanes(width - x))
+    return result * step >> RESIDUAL_SHIFT
+
+
+@kernel
+def shaded_sad(target: Ints, flat: Samples, gains: Samples, black: int, width: int, height: int) -> int:
+    """The same against a flat reference, shaded by `gains`."""
+    result, step = 0, _row_step(height)
+    for x in range(0, width, LANES):
+        sums = splat(0)
+        for y in range(0, height, step):
+            shaded = black + ((load(flat, y, x) - black) * load(gains, y, x) >> MIN_GAIN_BITS)
+            sums += abs(load(target, y, x) - shaded)
+        result += total(sums & first_lanes(width - x))
+    return result * step >> RESIDUAL_SHIFT
+
+
+@inline
+def _hadamard_across(row: Vec) -> Vec:
+    """The absolute values of a row's 8-point Hadamard transform, halved; each pair's sum is spread."""
+    lanes = lane_numbers()
+    row = swap_lanes(row, 4) + select(lanes & 4, -row, row)
+    row = abs(swap_lanes(row, 2) + select(lanes & 2, -row, row))
+    return max(row, swap_lanes(row, 1))  # |a + b| + |a - b| is 2 * max(|a|, |b|)
+
+
+@kernel
+def satd(target: Ints, prediction: Ints, width: int, height: int) -> int:
+    """The sum of absolute Hadamard-transformed differences, on 8x4 tiles; it follows the bits better."""
+    result = 0
+    for x in range(0, width, LANES):
+        sums, inside = splat(0), first_lanes(width - x)
+        for y in range(0, height, 4):
+            a = (load(target, y, x) - load(prediction, y, x)) & inside
+            b = (load(target, y + 1, x) - load(prediction, y + 1, x)) & inside & -(y + 1 < height)
+            c = (load(target, y + 2, x) - load(prediction, y + 2, x)) & inside & -(y + 2 < height)
+            d = (load(target, y + 3, x) - load(prediction, y + 3, x)) & inside & -(y + 3 < height)
+            a, b, c, d = a + b, a - b, c + d, c - d
+            sums += (
+                _hadamard_across(a + c)
+                + _hadamard_across(a - c)
+                + _hadamard_across(b + d)
+                + _hadamard_across(b - d)
+            )
+        result += total(sums)
+    return result * 5 >> RESIDUAL_SHIFT + 4

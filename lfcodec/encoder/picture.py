@@ -1,0 +1,107 @@
+"""Encodes one picture: decide its CTUs, filter it, and only then write it.
+
+Rows of CTUs are decided in parallel, each a little behind the row above. A row prices its syntax with
+contexts that it takes over from that row and adapts as it goes, so the result is the same for any number
+of threads. The stream itself is then written in one pass.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lfcodec.bitstream.arithmetic import WRITING, Coder, finish_writing, new_coder, refresh_prices
+from lfcodec.bitstream.contexts import CONTEXT_COUNT
+from lfcodec.bitstream.fields import Fields
+from lfcodec.bitstream.filter_syntax import code_plane_filter
+from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, frame_hash
+from lfcodec.bitstream.tree_syntax import code_ctu, code_ctu_row
+from lfcodec.core.state import LUMA, Picture
+from lfcodec.core.team import Team
+from lfcodec.decoder.engine import Engine
+from lfcodec.encoder.decider import Decider, Effort
+from lfcodec.encoder.filter_decision import choose_filters
+from lfcodec.encoder.setup import X, new_decider
+from lfcodec.encoder.tree_decision import decide_ctu
+from lfcodec.frame import Frame
+from lfcodec.jit import kernel
+from lfcodec.residual.quantise import STEP_BITS, quantiser_step
+from lfcodec.switches import Switches
+
+_BYTES_PER_SAMPLE = 8  # more than the worst picture can take; untouched memory costs nothing
+
+
+def lambda_of(qp: int) -> float:
+    """The squared error, on the 12-bit scale, that one bit is worth. It grows with the step squared."""
+    step = int(quantiser_step(qp, 0)) / (1 << STEP_BITS)
+    return X[14] * 0.1575 * step * step
+
+
+class PictureEncoder:
+    def __init__(self, header: SequenceHeader, team: Team, effort: Effort, switches: Switches) -> None:
+        self.engine = Engine(header, team)
+        self.deciders = [new_decider(ws, effort, switches) for ws in self.engine.workspaces]
+        self._learners = [self.engine.new_syntax(d.coder, d.ws) for d in self.deciders]
+        samples = sum(layout.width * layout.height for layout in self.engine.sequence.layouts)
+        self._room = np.zeros(_BYTES_PER_SAMPLE * samples + 4096, np.uint8)
+
+    def encode(
+        self, source: Picture, header: PictureHeader, qps: np.ndarray | None = None
+    ) -> tuple[bytes, Frame]:
+        """A picture unit's payload, and the reconstruction. `qps` has a QP for each CTU."""
+        engine, header = self.engine, replace(header, has_qp_offsets=qps is not None)
+        contexts = engine.begin(header, source.order)
+        engine.coding.ctu_qps[:] = header.qp if qps is None else qps
+        self._decide(source, contexts)
+        writer = new_coder(WRITING, contexts, self._room)
+        self._filter(source, writer, lambda_of(header.qp))
+        self._learners[0].coder = writer
+        for row in range(engine.sequence.ctus_y):
+            code_ctu_row(self._learners[0], row)
+        frame, fields = engine.export(), Fields()
+        code_picture_header(fields, replace(header, hash=frame_hash(frame)), header.is_intra)
+        engine.finish(header, contexts)
+        return fields.to_bytes() + finish_writing(writer), frame
+
+    def _decide(self, source: Picture, contexts: np.ndarray) -> None:
+        team, rows, columns = self.engine.team, self.engine.sequence.ctus_y, self.engine.sequence.ctus_x
+        decided, inherited, qps = [0] * rows, {0: contexts.copy()}, self.engine.coding.ctu_qps
+
+        def decide_row(member: int, row: int) -> None:
+            d, learner = self.deciders[member], self._learners[member]
+            team.await_progress(decided, row - 1, min(2, columns))
+            d.source, d.coder.contexts = source, inherited.pop(row)
+            learner.coder = new_coder(WRITING, d.coder.contexts)
+            for column in range(columns):
+                team.await_progress(decided, row - 1, min(column + 2, columns))
+                qp = int(qps[row, column])
+                _set_quality(d, qp, lambda_of(qp), math.sqrt(lambda_of(qp)) * X[17])
+                decide_ctu(d, row, column)
+                code_ctu(learner, row, column)
+                if column == min(1, columns - 1):
+                    inherited[row + 1] = d.coder.contexts.copy()
+                team.advance(decided, row, column + 1)
+
+        team.run(rows, decide_row)
+
+    def _filter(self, source: Picture, writer: Coder, lam: float) -> None:
+        loop_filter, pricing = self.engine.loop_filter, self.deciders[0].coder
+        loop_filter.deblock()
+        loop_filter.prepare(list(range(len(loop_filter.wieners))))
+        pricing.contexts = writer.contexts
+        refresh_prices(pricing, CONTEXT_COUNT)
+        for plane, wiener in enumerate(loop_filter.wieners):
+            plane_lam = lam if plane == LUMA else lam / self.deciders[0].chroma_weight
+            filters = choose_filters(
+                loop_filter, plane, source.planes[plane].samples, pricing, plane_lam, self.engine.team
+            )
+            code_plane_filter(writer, wiener, plane, loop_filter.recent[plane], filters)
+            if filters:
+                loop_filter.accept(plane, filters)
+
+
+@kernel
+def _set_quality(d: Decider, qp: int, lam: float, root_lam: float) -> None:
+    d.ws.qp, d.lam, d.root_lam = qp, lam, root_lam
+    d.trellis.step = quantiser_step(qp, d.trellis.is_dependent) / (1 << STEP_BITS)
+    d.trellis.threshold = int(quantiser_step(qp, 0) * d.effort.x[16]) >> STEP_BITS

@@ -1,0 +1,161 @@
+"""What a motion search sees, and the probe through which it looks at the reference."""
+
+from lfcodec.core.blocks import SELF, Motion, Rect
+from lfcodec.core.state import LUMA, Workspace
+from lfcodec.encoder.distortion import sad, shaded_sad
+from lfcodec.jit import Ints, Longs, Packed, Samples, Struct, View, inline, kernel
+from lfcodec.jit.simd import bit_length
+from lfcodec.predict.interpolate import PHASE_BITS, displaced
+from lfcodec.predict.self_similarity import is_decoded
+
+REJECTED = 1 << 40
+ANYWHERE, ABOVE, BESIDE = range(3)
+SHORTLIST_ROOM = 64
+
+
+class Point(Packed):
+    x: int
+    y: int
+
+
+class Matcher(Struct):
+    """The encoder's side of a search."""
+
+    ws: Workspace
+    target: Ints  # what the hypothesis should look like
+    reference: Samples
+    is_shaded: bool
+    area: Rect
+    predictor: Motion  # it also says which reference is searched, and whether by ray-space motion
+    other_predictor: Motion
+    precision_shift: int
+    region: int  # which part of its own picture a self-similarity vector may point to
+    weight: float  # the hypothesis's share of the prediction
+    lam: float  # the cost of a bit
+    window: Rect  # of whole vectors
+    best: Point
+    best_cost: int
+    points: int  # probes so far, in all searches
+
+
+class SearchOptions(Struct):
+    """The switches of the built-in searches."""
+
+    mcpns_pattern: int
+    mcpns_k: int
+    mcpns_agnostic: int
+    mcpns_neighbours: int
+    mcpns_refine: int
+    mtss_distance: int
+
+
+class Search(Struct):
+    """One search for a whole-sample vector. A search function only reads these fields and calls `probe`.
+
+    The encoder has already probed the predictors, so `best_x` and `best_y` start at the best of them.
+    """
+
+    x: int  # the block, in luma samples
+    y: int
+    width: int
+    height: int
+    predictor_x: int  # the better of the two predictors, rounded; the window is centred on it
+    predictor_y: int
+    other_predictor_x: int
+    other_predictor_y: int
+    range: int  # how far the window reaches from its centre
+    pitch: float  # 0 without a lens grid
+    across_x: float  # the step to the next lens of a row
+    across_y: float
+    down_x: float  # the step to the next row of lenses
+    down_y: float
+    best_x: int
+    best_y: int
+    best_cost: int
+    options: SearchOptions
+    shortlist: View[Point]  # see `patterns.shortlist`
+    shortlist_costs: Longs
+    shortlist_count: int
+    _matcher: Matcher
+
+
+@inline
+def difference_bits(x: int, y: int) -> int:
+    """About what a vector difference costs."""
+    return 2 * bit_length(abs(x)) + 2 * bit_length(abs(y)) + 2
+
+
+@inline
+def nearest_lens(ws: Workspace, x: int, y: int) -> Point:
+    """The lattice steps (across, down) that come nearest to a vector in quarter samples."""
+    layout = ws.coding.sequence.layouts[LUMA]
+    a, d = layout.across, layout.down
+    if a.y == 0:
+        down = int(64.0 * y / d.y + 4096.5) - 4096
+        return Point(int((64.0 * x - down * d.x) / a.x + 4096.5) - 4096, down)
+    across = int(64.0 * x / a.x + 4096.5) - 4096
+    return Point(across, int((64.0 * y - across * a.y) / d.y + 4096.5) - 4096)
+
+
+@inline
+def _bits_from(matcher: Matcher, predictor: Motion, x: int, y: int) -> int:
+    x, y, shift = x - predictor.x, y - predictor.y, matcher.precision_shift
+    bits, sequence = difference_bits(x >> shift, y >> shift), matcher.ws.coding.sequence
+    if sequence.tools.lattice_vectors and not predictor.ray and bits > 10:
+        steps, a, d = (
+            nearest_lens(matcher.ws, x, y),
+            sequence.layouts[LUMA].across,
+            sequence.layouts[LUMA].down,
+        )
+        x, y = x - (steps.x * a.x + steps.y * d.x + 32 >> 6), y - (steps.x * a.y + steps.y * d.y + 32 >> 6)
+        bits = min(bits, difference_bits(x >> shift, y >> shift) + difference_bits(steps.x, steps.y) - 2)
+    return bits
+
+
+@kernel
+def vector_cost(matcher: Matcher, x: int, y: int) -> float:
+    return matcher.lam * min(
+        _bits_from(matcher, matcher.predictor, x, y), _bits_from(matcher, matcher.other_predictor, x, y)
+    )
+
+
+@inline
+def fraction_bits(motion: Motion) -> int:
+    return PHASE_BITS if motion.ray else 2
+
+
+@inline
+def is_allowed(matcher: Matcher, motion: Motion) -> bool:
+    if motion.ref != SELF:
+        return True
+    is_above = (motion.y >> 2) + matcher.area.h <= 0
+    if matcher.region != ANYWHERE and is_above != (matcher.region == ABOVE):
+        return False
+    return is_decoded(matcher.ws, LUMA, matcher.area, motion)
+
+
+@kernel
+def probe(search: Search, x: int, y: int) -> int:
+    """The cost of vector (x, y), which is kept if it is the best so far; REJECTED if it is out of reach."""
+    matcher = search._matcher
+    window, kind, area = matcher.window, matcher.predictor, matcher.area
+    if not (window.x <= x < window.x + window.w and window.y <= y < window.y + window.h):
+        return REJECTED
+    motion = Motion(x << fraction_bits(kind), y << fraction_bits(kind), kind.ref, kind.ray)
+    if not is_allowed(matcher, motion):
+        return REJECTED
+    layout = matcher.ws.coding.sequence.layouts[LUMA]
+    place = displaced(layout, area, motion)
+    source = matcher.reference.at(place.y, place.x)
+    if matcher.is_shaded:
+        error = shaded_sad(
+            matcher.target, source, layout.gain.at(area.y, area.x), layout.black, area.w, area.h
+        )
+    else:
+        error = sad(matcher.target, source, area.w, area.h)
+    cost = int(error * matcher.weight + vector_cost(matcher, motion.x, motion.y))
+    matcher.points += 1
+    if cost < matcher.best_cost:
+        matcher.best, matcher.best_cost = Point(x, y), cost
+        search.best_x, search.best_y, search.best_cost = x, y, cost
+    return cost

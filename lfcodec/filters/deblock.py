@@ -1,0 +1,181 @@
+"""Deblocking: smoothing the steps that quantisation leaves at block edges.
+
+The filter looks at four cells on either side of an edge, so in the lens tree it smooths each view
+across lenses. It acts where both sides are flat and the step is small enough to be an artefact, and
+follows HEVC's weak and strong filters, deciding line by line.
+"""
+
+import numpy as np
+
+from lfcodec.core.blocks import CTU_UNITS, QUAD, SELF, Block, Rect, child_rect, is_empty
+from lfcodec.core.rows import clip_sample, first_lanes
+from lfcodec.core.state import LUMA, Coding, Workspace, first_block_index, plane_rect
+from lfcodec.jit import Ints, Vec, View, inline, kernel
+from lfcodec.jit.simd import LANES, load, select, splat, store, total, transpose_tile
+from lfcodec.residual.quantise import quantiser_step
+
+LEFT_EDGE, TOP_EDGE, LUMA_CODED = 1, 2, 4
+_LIMIT_PER_STEP = np.array([0, 40, 52])  # by strength, in 1/256 of the quantiser step
+
+
+@kernel
+def _mark_transform_blocks(coding: Coding, block: Block, rect: Rect, number: int) -> None:
+    if block.transform_splits >> number & 1:
+        for index in range(4):
+            child = child_rect(rect, QUAD, index, 1)
+            if not is_empty(child):
+                _mark_transform_blocks(coding, block, child, 4 * number + 1 + index)
+        return
+    edges, coded = coding.edges.at(rect.y, rect.x), LUMA_CODED * (block.luma_coded >> number & 1)
+    for y in range(rect.h):
+        for x in range(rect.w):
+            edges[y, x] = coded | (0 if x else LEFT_EDGE) | (0 if y else TOP_EDGE)
+
+
+@inline
+def _moves_differently(first: Block, second: Block) -> bool:
+    differs = first.count != second.count
+    for index in range(min(first.count, second.count)):
+        a, b = first.motions[index], second.motions[index]
+        differs = differs or a.ref != b.ref or a.ray != b.ray or max(abs(a.x - b.x), abs(a.y - b.y)) >= 2
+    return differs
+
+
+@kernel
+def _edge_limit(coding: Coding, plane: int, x: int, y: int, edge: int) -> int:
+    """How far samples may move at a unit's left or top edge; 0 leaves the edge alone."""
+    other_x, other_y = (x - 1, y) if edge == LEFT_EDGE else (x, y - 1)
+    own, other = coding.owners[y, x], coding.owners[other_y, other_x]
+    first, second = coding.blocks[other], coding.blocks[own]
+    if plane == LUMA:
+        is_coded = (coding.edges[y, x] | coding.edges[other_y, other_x]) & LUMA_CODED
+    else:
+        is_coded = own != other and (first.chroma_coded | second.chroma_coded) >> plane & 1
+    strength = 2 if first.is_intra or second.is_intra else 1 if is_coded else 0
+    if strength == 0 and own != other and _moves_differently(first, second):
+        strength = 1
+    step = 2 * quantiser_step(coding.ctu_qps[y // CTU_UNITS, x // CTU_UNITS], 0)  # in 16-bit samples
+    return step * _LIMIT_PER_STEP[strength] >> 8
+
+
+@inline
+def _within(value: Vec, limit: Vec) -> Vec:
+    return min(max(value, -limit), limit)
+
+
+@inline
+def _filter_lines(at: View, step: int, limit: Vec) -> None:
+    """Filter eight lines across the edge just before `at`; along a line, samples lie `step` apart."""
+    p3, p2, p1, p0 = (
+        load(at, 0, -4 * step),
+        load(at, 0, -3 * step),
+        load(at, 0, -2 * step),
+        load(at, 0, -step),
+    )
+    q0, q1, q2, q3 = load(at, 0, 0), load(at, 0, step), load(at, 0, 2 * step), load(at, 0, 3 * step)
+    bend_p, bend_q, flatness = abs(p2 - 2 * p1 + p0), abs(q2 - 2 * q1 + q0), limit * 4
+    jump = (9 * (q0 - p0) - 3 * (q1 - p1) + 8) >> 4
+    is_on = (bend_p + bend_q < flatness) & (abs(jump) < 8 * limit)
+    is_level = (abs(p3 - p0) + abs(q3 - q0) < limit) & (abs(p0 - q0) < 3 * limit)
+    is_strong = is_on & (bend_p + bend_q < limit) & is_level
+    move, half = _within(jump, limit) & is_on, limit >> 1
+    move_p = _within((((p2 + p0 + 1) >> 1) - p1 + move) >> 1, half) & is_on & (bend_p < limit)
+    move_q = _within((((q2 + q0 + 1) >> 1) - q1 - move) >> 1, half) & is_on & (bend_q < limit)
+    inner_p, inner_q = p1 + p0 + q0, q1 + q0 + p0
+    store(at, 0, -3 * step, select(is_strong, (2 * p3 + 3 * p2 + inner_p + 4) >> 3, p2))
+    store(at, 0, -2 * step, select(is_strong, (p2 + inner_p + 2) >> 2, clip_sample(p1 + move_p)))
+    store(at, 0, -step, select(is_strong, (p2 + 2 * inner_p + q1 + 4) >> 3, clip_sample(p0 + move)))
+    store(at, 0, 0, select(is_strong, (q2 + 2 * inner_q + p1 + 4) >> 3, clip_sample(q0 - move)))
+    store(at, 0, step, select(is_strong, (q2 + inner_q + 2) >> 2, clip_sample(q1 + move_q)))
+    store(at, 0, 2 * step, select(is_strong, (2 * q3 + 3 * q2 + inner_q + 4) >> 3, q2))
+
+
+@kernel
+def _filter_ints(at: Ints, step: int, limits: Ints) -> None:
+    _filter_lines(at, step, load(limits, 0, 0))
+
+
+@kernel
+def _find_limits(ws: Workspace, plane: int, units: Rect, edge: int) -> bool:
+    """Put the limit of each line of a column or row of units in `ws.lines`; say if any is not zero."""
+    coding, limits, is_needed = ws.coding, ws.lines, False
+    start = plane_rect(coding.sequence, units, plane)
+    for n in range(units.w * units.h):
+        unit = Rect(units.x, units.y + n, 1, 1) if edge == LEFT_EDGE else Rect(units.x + n, units.y, 1, 1)
+        limit = _edge_limit(coding, plane, unit.x, unit.y, edge) if coding.edges[unit.y, unit.x] & edge else 0
+        area = plane_rect(coding.sequence, unit, plane)
+        first, count = (area.y - start.y, area.h) if edge == LEFT_EDGE else (area.x - start.x, area.w)
+        for line in range(first, first + count, LANES):
+            store(limits, 0, line, splat(limit))
+        is_needed = is_needed or limit != 0
+    store(limits, 0, start.h if edge == LEFT_EDGE else start.w, splat(0))
+    return is_needed
+
+
+@inline
+def _is_filtered(position: int, size: int, cell: int) -> bool:
+    """An edge needs four cells on each side, and lies on the grid of cells, or of four samples."""
+    return 4 * cell <= position <= size - 4 * cell and position % (cell if cell > 1 else 4) == 0
+
+
+@kernel
+def _filter_left_edges(ws: Workspace, plane: int, units: Rect) -> None:
+    layout, area = ws.coding.sequence.layouts[plane], plane_rect(ws.coding.sequence, units, plane)
+    if not _is_filtered(area.x, layout.width, layout.cell_w) or not _find_limits(ws, plane, units, LEFT_EDGE):
+        return
+    samples, tile = ws.coding.pictures[SELF].planes[plane].samples.at(area.y, area.x), ws.spare
+    if layout.cell_w == 1:
+        for y in range(0, area.h, LANES):
+            if total(load(ws.lines, 0, y)):
+                transpose_tile(samples.at(y, -4), tile)
+                _filter_ints(tile.at(4, 0), tile.stride, ws.lines.at(0, y))
+                transpose_tile(tile, samples.at(y, -4))
+        return
+    for y in range(area.h):
+        for u in range(0, layout.cell_w if ws.lines[y] else 0, LANES):
+            _filter_lines(samples.at(y, u), layout.cell_w, ws.lines[y] & first_lanes(layout.cell_w - u))
+
+
+@kernel
+def _filter_top_edges(ws: Workspace, plane: int, units: Rect) -> None:
+    layout, area = ws.coding.sequence.layouts[plane], plane_rect(ws.coding.sequence, units, plane)
+    if not _is_filtered(area.y, layout.height, layout.cell_h) or not _find_limits(ws, plane, units, TOP_EDGE):
+        return
+    samples = ws.coding.pictures[SELF].planes[plane].samples.at(area.y, area.x)
+    for x in range(0, area.w, LANES):
+        limits = load(ws.lines, 0, x)
+        for v in range(layout.cell_h if total(limits) else 0):
+            _filter_lines(samples.at(v, x), layout.cell_h * samples.stride, limits)
+
+
+@inline
+def _has_edge(coding: Coding, units: Rect, edge: int) -> bool:
+    found = 0
+    for y in range(units.y, units.y + units.h):
+        for x in range(units.x, units.x + units.w):
+            found |= coding.edges[y, x]
+    return found & edge != 0
+
+
+@kernel
+def deblock_row(ws: Workspace, row: int) -> None:
+    """First pass: the vertical edges of a row of CTUs, left to right."""
+    coding, sequence, top = ws.coding, ws.coding.sequence, row * CTU_UNITS
+    for column in range(sequence.ctus_x):
+        first = first_block_index(sequence, row, column)
+        for index in range(first, first + coding.block_counts[row * sequence.ctus_x + column]):
+            _mark_transform_blocks(coding, coding.blocks[index], coding.blocks[index].rect, 0)
+    for x in range(1, sequence.units_x):
+        units = Rect(x, top, 1, min(CTU_UNITS, sequence.units_y - top))
+        for plane in range(sequence.plane_count if _has_edge(coding, units, LEFT_EDGE) else 0):
+            _filter_left_edges(ws, plane, units)
+
+
+@kernel
+def deblock_column(ws: Workspace, column: int) -> None:
+    """Second pass: the horizontal edges of a column of CTUs, top to bottom."""
+    sequence, left = ws.coding.sequence, column * CTU_UNITS
+    for y in range(1, sequence.units_y):
+        units = Rect(left, y, min(CTU_UNITS, sequence.units_x - left), 1)
+        for plane in range(sequence.plane_count if _has_edge(ws.coding, units, TOP_EDGE) else 0):
+            _filter_top_edges(ws, plane, units)

@@ -1,0 +1,145 @@
+"""The adaptive Wiener filter: a linear filter that the encoder trains to undo its own coding error.
+
+Its taps are nearby samples, the same sample in nearby lenses, and the non-local mean. The coding error
+of a neighbouring lens is unrelated while its content is not, so those taps remove much more noise than
+local ones. Each 8x8 tile is classed by its texture, and each class has its own weights.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lfcodec.core.rows import clip_sample
+from lfcodec.core.state import LUMA, Layout, Sequence
+from lfcodec.jit import Bytes, Ints, Samples, Struct, Vec, inline, kernel
+from lfcodec.jit.simd import LANES, bit_length, load, splat, store, total
+
+TILE = 8
+SWITCH_SIZE = 64  # the filter is on or off for squares of this many luma samples
+WEIGHT_BITS = 7
+MAX_WEIGHT = 255
+ACTIVITIES, DIRECTIONS = 5, 3
+CLASSES = ACTIVITIES * DIRECTIONS
+NONLOCAL_TAPS = 2
+
+_NEAR = [(1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2)]
+_FAR = [(2, 1), (1, 2), (2, -1), (1, -2), (3, 0), (0, 3)]
+
+
+@dataclass(frozen=True)
+class Filters:
+    """One plane's filters: which one each class uses, and their weights as [filter, tap]."""
+
+    classes: tuple[int, ...]
+    weights: np.ndarray
+
+
+class Wiener(Struct):
+    """The filter for one plane."""
+
+    layout: Layout
+    source: Samples
+    target: Samples
+    nonlocal_mean: Samples
+    pair_count: int
+    tap_count: int  # the pairs, then the non-local taps if any
+    offsets: Ints  # per pair (x, y): one tap there and one opposite
+    class_count: int
+    limit: int  # no neighbour counts as further from the centre than this, which keeps edges sharp
+    weights: Ints  # [class, tap]
+    is_on: Bytes  # per square
+
+
+def tap_offsets(sequence: Sequence, plane: int) -> list[tuple[int, int]]:
+    layout = sequence.layouts[plane]
+    (ax, ay), (dx, dy) = (((step.x + 128) >> 8, (step.y + 128) >> 8) for step in (layout.across, layout.down))
+    if not sequence.tools.ray_motion and not sequence.tools.lens_tree:
+        return _NEAR + _FAR if plane == LUMA else _NEAR
+    lenses = [(ax, ay), (dx, dy), (ax + dx, ay + dy), (ax - dx, ay - dy)]
+    if plane != LUMA:
+        return _NEAR[:4] + lenses
+    sheared = [(ax + 1, ay), (ax - 1, ay), (dx, dy + 1), (dx, dy - 1)]  # where disparity moves the match
+    return _NEAR + lenses + [(2 * ax, 2 * ay), (2 * dx, 2 * dy)] + sheared
+
+
+def new_wiener(sequence: Sequence, plane: int) -> Wiener:
+    offsets, luma = tap_offsets(sequence, plane), sequence.layouts[LUMA]
+    wiener = Wiener(
+        layout=sequence.layouts[plane], pair_count=len(offsets), offsets=np.array(offsets, np.int32)
+    )
+    wiener.tap_count = len(offsets) + (NONLOCAL_TAPS if sequence.tools.nonlocal_filter else 0)
+    wiener.class_count = CLASSES if plane == LUMA else 1
+    wiener.is_on = np.zeros((-(-luma.height // SWITCH_SIZE), -(-luma.width // SWITCH_SIZE)), np.uint8)
+    return wiener
+
+
+@kernel
+def tile_class(wiener: Wiener, top: int, left: int) -> int:
+    """By activity, and by the direction of the texture or, in the lens tree, of the disparity."""
+    if wiener.class_count == 1:
+        return 0
+    at, cell_w, cell_h = wiener.source.at(top, left), wiener.layout.cell_w, wiener.layout.cell_h
+    first, second = splat(0), splat(0)
+    for y in range(0, TILE):
+        twice = 2 * load(at, y, 0)
+        if cell_w == 1:
+            first += abs(twice - load(at, y, -1) - load(at, y, 1))
+            second += abs(twice - load(at, y - 1, 0) - load(at, y + 1, 0))
+        else:
+            view_x, lens_x = load(at, y, 1) - load(at, y, -1), load(at, y, cell_w) - load(at, y, -cell_w)
+            view_y, lens_y = (
+                load(at, y + 1, 0) - load(at, y - 1, 0),
+                load(at, y + cell_h, 0) - load(at, y - cell_h, 0),
+            )
+            first += abs(lens_x + view_x) + abs(lens_y + view_y)
+            second += abs(lens_x - view_x) + abs(lens_y - view_y)
+    a, b, ratio = total(first), total(second), 12 if cell_w == 1 else 9
+    activity = min(bit_length((a + b) >> (16 if cell_w == 1 else 17)), ACTIVITIES - 1)
+    return DIRECTIONS * activity + (1 if 8 * a > ratio * b else 2 if 8 * b > ratio * a else 0)
+
+
+@inline
+def _pull(wiener: Wiener, neighbour: Vec, centre: Vec) -> Vec:
+    return min(max(neighbour - centre, -wiener.limit), wiener.limit)
+
+
+@inline
+def pair_tap(wiener: Wiener, at: Samples, pair: int, centre: Vec) -> Vec:
+    x, y = wiener.offsets[pair, 0], wiener.offsets[pair, 1]
+    return _pull(wiener, load(at, y, x), centre) + _pull(wiener, load(at, -y, -x), centre)
+
+
+@inline
+def nonlocal_taps(wiener: Wiener, y: int, x: int, centre: Vec) -> tuple[Vec, Vec]:
+    mean = wiener.nonlocal_mean.at(y, x)
+    middle = load(mean, 0, 0)
+    around = load(mean, 0, -1) + load(mean, 0, 1) + load(mean, -1, 0) + load(mean, 1, 0)
+    return 2 * _pull(wiener, middle, centre), _pull(wiener, around >> 2, middle)
+
+
+@kernel
+def _filter_tile(wiener: Wiener, top: int, left: int) -> None:
+    weights = wiener.weights.at(tile_class(wiener, top, left), 0)
+    for y in range(top, min(top + TILE, wiener.layout.height)):
+        at, change = wiener.source.at(y, left), splat(1 << WEIGHT_BITS - 1)
+        centre = load(at, 0, 0)
+        for pair in range(wiener.pair_count):
+            change += pair_tap(wiener, at, pair, centre) * weights[pair]
+        if wiener.tap_count > wiener.pair_count:
+            middle, around = nonlocal_taps(wiener, y, left, centre)
+            change += middle * weights[wiener.pair_count] + around * weights[wiener.pair_count + 1]
+        store(wiener.target, y, left, clip_sample(centre + (change >> WEIGHT_BITS)))
+
+
+@kernel
+def filter_squares(wiener: Wiener, row: int) -> None:
+    """Write one row of squares to the target: filtered where the filter is on, and copied elsewhere."""
+    layout = wiener.layout
+    high, wide = SWITCH_SIZE >> layout.shift_y, SWITCH_SIZE >> layout.shift_x
+    for top in range(row * high, min((row + 1) * high, layout.height), TILE):
+        for left in range(0, layout.width, LANES):
+            if wiener.is_on[row, left // wide]:
+                _filter_tile(wiener, top, left)
+                continue
+            for y in range(top, min(top + TILE, layout.height)):
+                store(wiener.target, y, left, load(wiener.source, y, left))

@@ -1,0 +1,90 @@
+"""Inter prediction: the mean of up to four hypotheses, from other pictures or from this one.
+
+A *shaded* block is predicted from references that have the lens shading divided out, and the shading of
+its own place is multiplied back in. The picture then moves while the dark lens rims stay. Each
+hypothesis also counts by how bright its source was, so a sample comes from whichever hypothesis shows
+it inside a lens, not on a rim.
+"""
+
+from lfcodec.core.blocks import SELF, Block, Motion, Rect
+from lfcodec.core.rows import clip_sample, fill
+from lfcodec.core.state import LUMA, MID_GREY, Layout, Workspace, plane_rect
+from lfcodec.jit import Ints, inline, kernel
+from lfcodec.jit.simd import LANES, load, store
+from lfcodec.predict.interpolate import displaced, fetch
+from lfcodec.predict.self_similarity import is_decoded
+from lfcodec.predict.shading import reshade
+
+WEIGHT_BITS = 12
+
+
+@kernel
+def fetch_hypothesis(ws: Workspace, plane: int, area: Rect, motion: Motion, is_flat: bool, out: Ints) -> None:
+    """Any vector is legal: one into the undecoded part of this picture gives grey."""
+    layout = ws.coding.sequence.layouts[plane]
+    if motion.ref == SELF and plane != LUMA and not is_decoded(ws, plane, area, motion):
+        # Chroma taps reach further than luma's, so whole samples may work where fractions do not.
+        motion = Motion(motion.x & -4 << layout.shift_x, motion.y & -4 << layout.shift_y, SELF, 0)
+    if motion.ref == SELF and not is_decoded(ws, plane, area, motion):
+        fill(out, area.w, area.h, MID_GREY)
+        return
+    reference = ws.coding.pictures[motion.ref].planes[plane]
+    fetch(ws, layout, reference.flat if is_flat else reference.samples, area, motion, out)
+
+
+@inline
+def hypothesis_weight(ws: Workspace, block: Block, index: int) -> int:
+    """In 1/4096; a block's weights add up to one."""
+    whole = 1 << WEIGHT_BITS
+    if block.count == 2 and block.motions[0].ref == SELF and block.motions[1].ref == SELF:
+        first = whole >> 1 + ws.coding.sequence.tools.self_weight
+        return whole - first if index else first
+    share = whole // block.count
+    return share if index else whole - share * (block.count - 1)
+
+
+@kernel
+def _blend_evenly(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
+    part = ws.spare
+    for index in range(block.count):
+        fetch_hypothesis(ws, plane, area, block.motions[index], False, part)
+        weight, is_last = hypothesis_weight(ws, block, index), index == block.count - 1
+        for y in range(area.h):
+            for x in range(0, area.w, LANES):
+                value = load(part, y, x) * weight
+                value += load(out, y, x) if index else value * 0 + (1 << WEIGHT_BITS - 1)
+                store(out, y, x, clip_sample(value >> WEIGHT_BITS) if is_last else value)
+
+
+@kernel
+def _blend_by_brightness(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
+    layout: Layout = ws.coding.sequence.layouts[plane]
+    part, weights = ws.spare, ws.other_spare
+    for index in range(block.count):
+        motion, is_last = block.motions[index], index == block.count - 1
+        fetch_hypothesis(ws, plane, area, motion, True, part)
+        nearest = Motion(motion.x + (2 << layout.shift_x), motion.y + (2 << layout.shift_y), 0, motion.ray)
+        source = displaced(layout, area, nearest)
+        gains = layout.gain.at(source.y, source.x)
+        for y in range(area.h):
+            for x in range(0, area.w, LANES):
+                gain = load(gains, y, x)
+                weight = gain * gain >> 6
+                value = clip_sample(load(part, y, x)) * weight
+                if index:
+                    value, weight = value + load(out, y, x), weight + load(weights, y, x)
+                store(out, y, x, (value + (weight >> 1)) // weight if is_last else value)
+                store(weights, y, x, weight)
+
+
+@kernel
+def predict_inter(ws: Workspace, block: Block, plane: int, out: Ints) -> None:
+    area = plane_rect(ws.coding.sequence, block.rect, plane)
+    if not block.is_shaded:
+        _blend_evenly(ws, block, plane, area, out)
+        return
+    if block.count == 1:
+        fetch_hypothesis(ws, plane, area, block.motions[0], True, out)
+    else:
+        _blend_by_brightness(ws, block, plane, area, out)
+    reshade(ws.coding.sequence.layouts[plane], area, out)

@@ -1,0 +1,148 @@
+"""Fetching a block from between the samples, or from between the lenses.
+
+Pixel motion moves a block by quarter samples, with an 8-tap filter over neighbouring samples. In an
+unfocused lenslet picture that is useless: neighbouring samples are different views, and a moving object
+moves from lens to lens. *Ray-space* motion runs the same filter with its taps a lens apart, so each
+view is interpolated from itself. On a fractional or hexagonal lattice each tap is rounded to a sample.
+"""
+
+import numpy as np
+
+from lfcodec.core.blocks import Motion, Rect
+from lfcodec.core.rows import widen
+from lfcodec.core.state import Layout, Step, Workspace
+from lfcodec.jit import Ints, Samples, View, inline, kernel
+from lfcodec.jit.simd import LANES, load, store
+
+PHASE_BITS = 4
+PHASES = 1 << PHASE_BITS
+TAPS, TAPS_BEFORE = 8, 3
+
+# Weights in 1/64 at offsets -3..4, for each 1/16 phase. They are VVC's; every fourth is HEVC's.
+_FIRST_HALF = [
+    [0, 0, 0, 64, 0, 0, 0, 0],
+    [0, 1, -3, 63, 4, -2, 1, 0],
+    [-1, 2, -5, 62, 8, -3, 1, 0],
+    [-1, 3, -8, 60, 13, -4, 1, 0],
+    [-1, 4, -10, 58, 17, -5, 1, 0],
+    [-1, 4, -11, 52, 26, -8, 3, -1],
+    [-1, 3, -9, 47, 31, -10, 4, -1],
+    [-1, 4, -11, 45, 34, -10, 4, -1],
+    [-1, 4, -11, 40, 40, -11, 4, -1],
+]
+FILTERS = np.array(_FIRST_HALF + [row[::-1] for row in _FIRST_HALF[7:0:-1]], np.int32)
+
+
+@inline
+def _filter(ws: Workspace, source: View, out: Ints, size: Rect, phase: int, shift: int) -> None:
+    """Weigh the eight copies of `source` that lie at the workspace's tap offsets."""
+    at, rounding = ws.taps.offsets, (1 << shift) >> 1
+    s0, s1, s2, s3 = source.at(0, at[0]), source.at(0, at[1]), source.at(0, at[2]), source.at(0, at[3])
+    s4, s5, s6, s7 = source.at(0, at[4]), source.at(0, at[5]), source.at(0, at[6]), source.at(0, at[7])
+    w0, w1, w2, w3 = FILTERS[phase, 0], FILTERS[phase, 1], FILTERS[phase, 2], FILTERS[phase, 3]
+    w4, w5, w6, w7 = FILTERS[phase, 4], FILTERS[phase, 5], FILTERS[phase, 6], FILTERS[phase, 7]
+    for x in range(0, size.w, LANES):
+        for y in range(size.h):
+            value = load(s0, y, x) * w0 + load(s1, y, x) * w1 + load(s2, y, x) * w2 + load(s3, y, x) * w3
+            value += load(s4, y, x) * w4 + load(s5, y, x) * w5 + load(s6, y, x) * w6 + load(s7, y, x) * w7
+            store(out, y, x, (value + rounding) >> shift)
+
+
+@kernel
+def _filter_samples(ws: Workspace, source: Samples, out: Ints, size: Rect, phase: int, shift: int) -> None:
+    _filter(ws, source, out, size, phase, shift)
+
+
+@kernel
+def _filter_again(ws: Workspace, source: Ints, out: Ints, size: Rect, phase: int) -> None:
+    _filter(ws, source, out, size, phase, 12)
+
+
+@inline
+def _space_taps(ws: Workspace, distance: int) -> None:
+    for tap in range(TAPS):
+        ws.taps.offsets[tap] = (tap - TAPS_BEFORE) * distance
+
+
+@kernel
+def interpolate(ws: Workspace, source: Samples, out: Ints, size: Rect, phase_x: int, phase_y: int) -> None:
+    """Filter `size.w` by `size.h` samples with taps `size.x` apart across and `size.y` apart down."""
+    if phase_x == 0 and phase_y == 0:
+        widen(source, out, size.w, size.h)
+    elif phase_x == 0 or phase_y == 0:
+        _space_taps(ws, size.x if phase_x else size.y * source.stride)
+        _filter_samples(ws, source, out, size, phase_x + phase_y, 6)
+    else:
+        rows, above = ws.filtered_rows, TAPS_BEFORE * size.y
+        _space_taps(ws, size.x)
+        _filter_samples(ws, source.at(-above, 0), rows, Rect(0, 0, size.w, size.h + 7 * size.y), phase_x, 0)
+        _space_taps(ws, size.y * rows.stride)
+        _filter_again(ws, rows.at(above, 0), out, size, phase_y)
+
+
+@inline
+def whole_samples(steps: int, length: int) -> int:
+    """Several lattice steps of `length` / 256 samples, to the nearest sample."""
+    return (steps * length + 128) >> 8
+
+
+@inline
+def _tap_offset(step: Step, lens: int, tap: int, stride: int) -> int:
+    """From lens number `lens` along a lattice axis to the lens that a tap reads."""
+    x = whole_samples(lens + tap - TAPS_BEFORE, step.x) - whole_samples(lens, step.x)
+    return (whole_samples(lens + tap - TAPS_BEFORE, step.y) - whole_samples(lens, step.y)) * stride + x
+
+
+@kernel
+def _interpolate_lattice(
+    ws: Workspace, layout: Layout, source: Samples, out: Ints, area: Rect, vector: Motion
+) -> None:
+    """The general case: each of the eight rows of taps is filtered as a block of its own."""
+    phase_x, phase_y, rows = vector.x & PHASES - 1, vector.y & PHASES - 1, ws.filtered_rows
+    for tap in range(TAPS):
+        ws.taps.offsets[tap] = _tap_offset(layout.across, vector.x >> PHASE_BITS, tap, source.stride)
+    if phase_y == 0:
+        _filter_samples(ws, source, out, area, phase_x, 6)
+        return
+    for tap in range(TAPS):
+        start = source.at(0, _tap_offset(layout.down, vector.y >> PHASE_BITS, tap, source.stride))
+        _filter_samples(ws, start, rows.at(tap * area.h, 0), area, phase_x, 0)
+    _space_taps(ws, area.h * rows.stride)
+    _filter_again(ws, rows.at(TAPS_BEFORE * area.h, 0), out, area, phase_y)
+
+
+@inline
+def plane_vector(layout: Layout, motion: Motion) -> tuple[int, int]:
+    """A luma vector as a plane uses it: in 1/16 of its samples, or of its lattice steps."""
+    if motion.ray:
+        return motion.x >> layout.across.halved, motion.y >> layout.down.halved
+    return motion.x << 2 >> layout.shift_x, motion.y << 2 >> layout.shift_y
+
+
+@inline
+def displaced(layout: Layout, area: Rect, motion: Motion) -> Rect:
+    """Where the whole part of a vector leads, held within the overhang."""
+    x, y = plane_vector(layout, motion)
+    x, y = x >> PHASE_BITS, y >> PHASE_BITS
+    if motion.ray:
+        across, down = layout.across, layout.down
+        moved_x = whole_samples(x, across.x) + whole_samples(y, down.x)
+        x, y = moved_x, whole_samples(x, across.y) + whole_samples(y, down.y)
+    x = min(max(area.x + x, -layout.overhang), layout.width + layout.overhang - area.w)
+    y = min(max(area.y + y, -layout.overhang), layout.height + layout.overhang - area.h)
+    return Rect(x, y, area.w, area.h)
+
+
+@kernel
+def fetch(ws: Workspace, layout: Layout, reference: Samples, area: Rect, motion: Motion, out: Ints) -> None:
+    """The samples that `area` shows once moved by a vector. They are not clipped."""
+    place = displaced(layout, area, motion)
+    source = reference.at(place.y, place.x)
+    x, y = plane_vector(layout, motion)
+    phase_x, phase_y, across, down = x & PHASES - 1, y & PHASES - 1, layout.across, layout.down
+    if not motion.ray or phase_x + phase_y == 0:
+        interpolate(ws, source, out, Rect(1, 1, area.w, area.h), phase_x, phase_y)
+    elif (across.x | down.y) & 255 == 0 and across.y == 0 and down.x == 0 and down.y >> 8 <= area.h:
+        interpolate(ws, source, out, Rect(across.x >> 8, down.y >> 8, area.w, area.h), phase_x, phase_y)
+    else:
+        _interpolate_lattice(ws, layout, source, out, area, Motion(x, y, 0, 1))

@@ -1,0 +1,111 @@
+"""Merge candidates: whole predictions that a block can take over by sending only an index.
+
+In order: the neighbours', the one at the same place in the nearest reference, those of recently coded
+blocks, the lattice's suggestions for self-similarity, pairs of those, and no motion.
+"""
+
+from lfcodec.core.blocks import BLOCKS_PER_CTU, CTU_UNITS, SELF, Block, Motion, Rect
+from lfcodec.core.state import LUMA, Workspace, neighbour_index, plane_rect
+from lfcodec.jit import inline, kernel
+from lfcodec.predict.self_similarity import LENS_CANDIDATES, is_decoded, lens_candidate
+from lfcodec.predict.vectors import NEIGHBOURS, collocated, neighbour_at, scaled_to
+
+MERGE_CANDIDATES = 8
+HISTORY_DEPTH = 16
+
+
+@inline
+def copy_motion(source: Block, target: Block) -> None:
+    target.count, target.is_shaded = source.count, source.is_shaded
+    for index in range(source.count):
+        target.motions[index] = source.motions[index]
+
+
+@inline
+def has_same_motion(first: Block, second: Block) -> bool:
+    same = first.count == second.count and first.is_shaded == second.is_shaded
+    for index in range(first.count):
+        same = same and first.motions[index] == second.motions[index]
+    return same
+
+
+@kernel
+def _keep_if_new(ws: Workspace, area: Rect, found: int) -> int:
+    """Count the candidate in place `found`, unless it is a repeat or points at undecoded samples."""
+    candidate = ws.candidates[found]
+    for index in range(found):
+        if has_same_motion(candidate, ws.candidates[index]):
+            return found
+    for index in range(candidate.count):
+        motion = candidate.motions[index]
+        if motion.ref == SELF and not is_decoded(ws, LUMA, area, motion):
+            return found
+    return found + 1
+
+
+@kernel
+def _offer_block(ws: Workspace, area: Rect, index: int, found: int) -> int:
+    if index < 0 or ws.coding.blocks[index].is_intra:
+        return found
+    copy_motion(ws.coding.blocks[index], ws.candidates[found])
+    return _keep_if_new(ws, area, found)
+
+
+@kernel
+def _offer_motions(ws: Workspace, area: Rect, first: Motion, second: Motion, found: int) -> int:
+    candidate = ws.candidates[found]
+    candidate.motions[0], candidate.motions[1] = first, second
+    candidate.count = 2 if first != second and ws.coding.max_hypotheses > 1 else 1
+    candidate.is_shaded = ws.coding.sequence.tools.shading != 0
+    return _keep_if_new(ws, area, found)
+
+
+@kernel
+def previous_block(ws: Workspace, rect: Rect, index: int) -> int:
+    """The block coded before block `index` in this CTU or the one to its left; -1 if there is none."""
+    if index % BLOCKS_PER_CTU:
+        return index - 1
+    ctu = index // BLOCKS_PER_CTU
+    if ctu != ws.index // BLOCKS_PER_CTU or rect.x < CTU_UNITS:
+        return -1
+    return index - BLOCKS_PER_CTU + ws.coding.block_counts[ctu - 1] - 1
+
+
+@kernel
+def list_merge_candidates(ws: Workspace, rect: Rect, wanted: int) -> int:
+    """Put at least the first `wanted` candidates in `ws.candidates`; return how many, up to `wanted`."""
+    coding, tools, found = ws.coding, ws.coding.sequence.tools, 0
+    area, second_ref = plane_rect(coding.sequence, rect, LUMA), min(2, coding.reference_count)
+    for neighbour in range(NEIGHBOURS):
+        x, y = neighbour_at(rect, neighbour)
+        found = _offer_block(ws, area, neighbour_index(ws, x, y), found)
+        if found >= wanted:
+            return wanted
+    past = collocated(ws, rect)
+    if past.ref:
+        found = _offer_motions(
+            ws, area, scaled_to(ws, past, past.ref, 1), scaled_to(ws, past, past.ref, second_ref), found
+        )
+    index = ws.index
+    for _ in range(HISTORY_DEPTH if tools.history_candidates else 0):
+        index = previous_block(ws, rect, index)
+        if index < 0 or found >= min(wanted, MERGE_CANDIDATES - 2):
+            break
+        found = _offer_block(ws, area, index, found)
+    for lens in range(LENS_CANDIDATES if tools.lens_candidates and coding.reference_count == 0 else 0):
+        motion = lens_candidate(ws, area, lens)
+        found = _offer_motions(ws, area, motion, motion, found)
+    for second in range(1, min(found, 3)):
+        for first in range(second if found < wanted else 0):
+            other = ws.candidates[second]
+            found = _offer_motions(
+                ws, area, ws.candidates[first].motions[0], other.motions[other.count - 1], found
+            )
+    if coding.reference_count and found < wanted:
+        still = Motion(0, 0, 1, tools.ray_only)
+        found = _offer_motions(ws, area, still, Motion(0, 0, second_ref, tools.ray_only), found)
+        found = _offer_motions(ws, area, still, still, found)
+    for lens in range(LENS_CANDIDATES if tools.lens_candidates and found < wanted else 0):
+        motion = lens_candidate(ws, area, lens)
+        found = _offer_motions(ws, area, motion, motion, found)
+    return min(found, wanted)

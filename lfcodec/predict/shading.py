@@ -1,0 +1,112 @@
+"""Lens shading: how much light reaches each sample, as a pattern that repeats with the lattice.
+
+The stream gives the lattice precisely, and the pattern as a few cosine waves that repeat with it.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from lfcodec.core.blocks import Rect
+from lfcodec.core.rows import clip_sample, store_within
+from lfcodec.core.state import Layout, Plane
+from lfcodec.jit import Ints, Samples, Struct, kernel
+from lfcodec.jit.simd import LANES, load, store
+from lfcodec.residual.transform import cosine_table
+
+MIN_GAIN_BITS = 5
+MIN_GAIN, MAX_GAIN = 1 << MIN_GAIN_BITS, 256
+INVERSE_BITS = 10
+PHASE_BITS = 24  # lattice coordinates are in 1 / 2**24 lens
+TILE_BITS = 8
+TILE = 1 << TILE_BITS
+MAX_ORDER = 8
+
+
+def waves(order: int) -> list[tuple[int, int]]:
+    """Cycles per lens, across and down, of the waves up to an order; a wave's mirror is left out."""
+    span = range(-order, order + 1)
+    return [(across, down) for down in range(order + 1) for across in span if down > 0 or across > 0]
+
+
+@dataclass(frozen=True)
+class Shading:
+    """`rates` are lenses across per sample in x and y, then lenses down likewise, times 2**24.
+
+    `amplitudes` has the cosine's and the sine's for each of `waves(order)`, in 1/2 of a gain step.
+    """
+
+    rates: tuple[int, ...]
+    black: int  # the luma level of no light, in 8 bits
+    mean: int
+    order: int
+    amplitudes: tuple[int, ...]
+
+    def tile(self) -> np.ndarray:
+        """The gain over one lens, as [down, across]."""
+        down, across = np.ogrid[:TILE, :TILE]
+        cosines, gain = _cosines(), np.full((TILE, TILE), self.mean << 15, np.int64)
+        pairs = zip(waves(self.order), self.amplitudes[::2], self.amplitudes[1::2], strict=True)
+        for (cycles_across, cycles_down), cosine, sine in pairs:
+            if cosine or sine:
+                wave = cosine * cosines + sine * np.roll(cosines, TILE // 4)
+                gain += wave[(cycles_across * across + cycles_down * down) % TILE]
+        return np.clip((gain + (1 << 14)) >> 15, MIN_GAIN, MAX_GAIN).astype(np.int32)
+
+
+@cache
+def _cosines() -> np.ndarray:
+    return np.array([(value + (1 << 45)) >> 46 for value in cosine_table(TILE // 2)])
+
+
+class Rates(Struct):
+    across_x: int
+    across_y: int
+    down_x: int
+    down_y: int
+
+
+def rates_struct(rates: tuple[int, ...]) -> Rates:
+    return Rates(**dict(zip(Rates.kinds, rates, strict=True)))
+
+
+@kernel
+def paint_gain(layout: Layout, rates: Rates, tile: Ints) -> None:
+    """Fill the plane's gain and its inverse, margin included."""
+    gains: Samples = layout.gain
+    for y in range(-layout.margin, layout.height + layout.margin):
+        half_y = ((2 * y + 1) << layout.shift_y) - 1  # the sample's centre, in half luma samples
+        for x in range(-layout.margin, layout.width + layout.margin):
+            half_x = ((2 * x + 1) << layout.shift_x) - 1
+            across = (rates.across_x * half_x + rates.across_y * half_y) >> PHASE_BITS - TILE_BITS
+            down = (rates.down_x * half_x + rates.down_y * half_y) >> PHASE_BITS - TILE_BITS
+            gain = tile[(down + 1) >> 1 & TILE - 1, (across + 1) >> 1 & TILE - 1]
+            gains[y, x] = gain
+            layout.inverse_gain[y, x] = _INVERSES[gain]
+
+
+_INVERSES = np.array(
+    [((MIN_GAIN << INVERSE_BITS) + gain // 2) // max(gain, 1) for gain in range(MAX_GAIN + 1)]
+)
+
+
+@kernel
+def flatten(layout: Layout, plane: Plane, area: Rect) -> None:
+    """Divide the shading out of an area. The result is scaled down, so that it fits 16 bits."""
+    samples, flat = plane.samples.at(area.y, area.x), plane.flat.at(area.y, area.x)
+    inverses, black = layout.inverse_gain.at(area.y, area.x), layout.black
+    for y in range(area.h):
+        for x in range(0, area.w, LANES):
+            scaled = (load(samples, y, x) - black) * load(inverses, y, x) + (1 << INVERSE_BITS - 1)
+            store_within(flat, y, x, area.w, black + (scaled >> INVERSE_BITS))
+
+
+@kernel
+def reshade(layout: Layout, area: Rect, block: Ints) -> None:
+    """Multiply a flat prediction by the shading of the area that it predicts."""
+    gains, black = layout.gain.at(area.y, area.x), layout.black
+    for y in range(area.h):
+        for x in range(0, area.w, LANES):
+            scaled = (load(block, y, x) - black) * load(gains, y, x) + (MIN_GAIN >> 1)
+            store(block, y, x, clip_sample(black + (scaled >> MIN_GAIN_BITS)))
