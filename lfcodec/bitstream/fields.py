@@ -16,12 +16,16 @@ _LONGEST_HEADER = 4096
 
 
 class Fields:
-    """A writer when made without data; a reader of `data` otherwise."""
+    """A writer when made without data; a reader of `data` otherwise.
+
+    A reader's `log` has (name, value, length in bits) for each field so far.
+    """
 
     def __init__(self, data: bytes | None = None) -> None:
         self._data = data or b""
         self._reader = None if data is None else Reader(Bits.from_bytes(data[:_LONGEST_HEADER]))
         self._written: list[Bits] = []
+        self.log: list[tuple[str, int, int]] = []
 
     def bits(self, name: str, value: int, count: int) -> int:
         return self._code(name, f"u{count}", value)
@@ -31,7 +35,7 @@ class Fields:
 
     def number(self, name: str, value: int, lowest: int, highest: int) -> int:
         """Exp-Golomb, counted from the lowest legal value."""
-        return _checked(name, lowest + self._code(name, "ue", max(value - lowest, 0)), lowest, highest)
+        return _checked(name, self._code(name, "ue", max(value, lowest), lowest), lowest, highest)
 
     def signed(self, name: str, value: int, largest: int) -> int:
         return _checked(name, self._code(name, "se", value), -largest, largest)
@@ -48,16 +52,18 @@ class Fields:
         assert self._reader is not None
         return self._data[(self._reader.pos + 7) // 8 :]
 
-    def _code(self, name: str, dtype: str, value: int) -> int:
+    def _code(self, name: str, dtype: str, value: int, lowest: int = 0) -> int:
         if self._reader is None:
-            self._written.append(Bits.from_dtype(dtype, value))
+            self._written.append(Bits.from_dtype(dtype, value - lowest))
             return value
+        start = self._reader.pos
         try:
-            value = self._reader.read_value(dtype)
+            value = lowest + self._reader.read_value(dtype)
         except (ReadError, ValueError):
             raise StreamError(f"the stream is invalid: a header ends before its {name}") from None
         if value.bit_length() > 64:
             raise StreamError(f"the stream is invalid: its {name} is absurdly large")
+        self.log.append((name, value, self._reader.pos - start))
         return value
 
 

@@ -6,9 +6,10 @@ A sync word precedes each intra picture, so that a reader can find its feet afte
 
 import binascii
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import BinaryIO
 
+from lfcodec.bitstream.tape import Tape
 from lfcodec.errors import StreamError
 
 MAGIC = b"LFV"
@@ -17,7 +18,9 @@ SEQUENCE, PICTURE, END = range(3)
 SYNC = b"\x03\xc5\x4c\xf7"  # its first byte would be an empty unit of the unused type 3
 MAX_PAYLOAD = 2**31 - 1
 SHORT_UNIT = 256  # below this length, a checksum has 16 bits
-_CHUNK = 1 << 20
+MAX_SEQUENCE_PAYLOAD = 1 << 16
+_LONGEST_NUMBER = 5
+_SEARCH_EFFORT = 8  # bytes of false units that a search for a sync word may check, per byte of stream
 
 
 def stream_start() -> bytes:
@@ -31,6 +34,11 @@ def pack_unit(kind: int, payload: bytes) -> bytes:
 
 def end_unit(frame_count: int) -> bytes:
     return pack_unit(END, frame_count.to_bytes((frame_count.bit_length() + 7) // 8))
+
+
+def largest_payload(width: int, height: int) -> int:
+    """More than any picture of this size needs, however its borders are padded."""
+    return min(32 * (width + 128) * (height + 128), MAX_PAYLOAD)
 
 
 def _pack_number(value: int) -> bytes:
@@ -51,59 +59,61 @@ class Unit:
 
 
 class UnitReader:
-    """Reads units from a file or pipe. `offset` is where the next one starts."""
+    """Reads units from a tape, whose offset is where the next one starts."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file, self._ahead = file, bytearray()
-        self.offset, self.max_payload = 0, 1 << 16
+    def __init__(self, tape: Tape, max_payload: int = MAX_SEQUENCE_PAYLOAD) -> None:
+        self._tape, self.max_payload = tape, max_payload
+        self._checked_in_vain = 0
 
     def read_start(self) -> None:
-        self._fill(len(MAGIC) + 1)
-        start = bytes(self._ahead[: len(MAGIC) + 1])
+        self._tape.fill(len(MAGIC) + 1)
+        start = bytes(self._tape.ahead[: len(MAGIC) + 1])
         if not start:
             raise StreamError("the stream is empty")
-        if not start.startswith(MAGIC) or len(start) == len(MAGIC):
-            raise StreamError("this is not an lfcodec stream: it does not start with LFV and a version")
+        if MAGIC.startswith(start):
+            raise StreamError(f"the stream is cut off at byte {len(start)}, before its header")
+        if not start.startswith(MAGIC):
+            raise StreamError("this is not an lfcodec stream: it does not start with LFV")
         if start[-1] != VERSION:
             raise StreamError(f"the stream has format version {start[-1]}; this lfcodec reads only {VERSION}")
-        self._consume(len(start))
+        self._tape.consume(len(start))
 
     def read(self) -> Unit:
-        """The next unit. After an error nothing is consumed, so `skip_to_sync` can search from there."""
-        if not self._fill(1):
+        """The next unit. After an error nothing is consumed, so `find_sync` can search from there."""
+        tape = self._tape
+        if not tape.fill(1):
             raise StreamError("the stream is cut off: its end marker is missing")
-        first = len(SYNC) if self._ahead[0] == SYNC[0] and self._take(0, len(SYNC)) == SYNC else 0
+        first = len(SYNC) if tape.ahead[0] == SYNC[0] and self._take(0, len(SYNC)) == SYNC else 0
         number, start = self._read_number(first)
         length = number >> 2
         if length > self.max_payload:
-            raise StreamError(f"the stream is damaged: a unit claims to hold {length} bytes")
+            raise StreamError(
+                f"the stream is damaged: a unit claims {length} bytes, above the limit of {self.max_payload}"
+            )
         body = self._take(first, start + length)
         checksum = _checksum(body, length)
         end = start + length + len(checksum)
-        if self._take(start + length, end) != checksum:
+        if not tape.fill(end) or tape.ahead[start + length : end] != checksum:
+            self._checked_in_vain += length
+            self._take(end, end)  # a unit that is cut off says so instead
             raise StreamError("the stream is damaged: a unit's checksum is wrong")
-        unit = Unit(number & 3, body[start - first :], self.offset, end, first > 0)
-        self._consume(end)
+        unit = Unit(number & 3, body[start - first :], tape.offset, end, first > 0)
+        tape.consume(end)
         return unit
 
-    def skip_to_sync(self, after: int) -> bool:
-        """Go to the next sync word that lies beyond an offset; False if the stream ends first."""
-        self._consume(min(max(after + 1 - self.offset, 0), len(self._ahead)))
-        while (found := self._ahead.find(SYNC)) < 0:
-            self._consume(max(len(self._ahead) - len(SYNC), 0))
-            before = len(self._ahead)
-            self._fill(before + _CHUNK)
-            if len(self._ahead) == before:
-                return False
-        self._consume(found)
-        return True
-
-    def is_at_end(self) -> bool:
-        return not self._fill(1)
+    def find_sync(self) -> Unit | None:
+        """The next intact unit that follows a sync word, or None if the stream ends first."""
+        while self._tape.skip_to(SYNC):
+            # A file full of sync words with long false units would otherwise take quadratic time.
+            if self._checked_in_vain <= _SEARCH_EFFORT * (self._tape.offset + len(self._tape.ahead)):
+                with suppress(StreamError):
+                    return self.read()
+            self._tape.consume(1)
+        return None
 
     def _read_number(self, at: int) -> tuple[int, int]:
         number = 0
-        for index in range(5):
+        for index in range(_LONGEST_NUMBER):
             byte = self._take(at + index, at + index + 1)[0]
             number |= (byte & 127) << 7 * index
             if byte < 128:
@@ -111,16 +121,7 @@ class UnitReader:
         raise StreamError("the stream is damaged: a unit's length is malformed")
 
     def _take(self, start: int, end: int) -> bytes:
-        if not self._fill(end):
-            raise StreamError("the stream is cut off in the middle of a unit")
-        return bytes(self._ahead[start:end])
-
-    def _fill(self, size: int) -> bool:
-        # Chunk by chunk, so that a false length claims no more memory than the file really holds.
-        while len(self._ahead) < size and (data := self._file.read(min(size - len(self._ahead), _CHUNK))):
-            self._ahead += data
-        return len(self._ahead) >= size
-
-    def _consume(self, size: int) -> None:
-        del self._ahead[:size]
-        self.offset += size
+        if not self._tape.fill(end):
+            last = self._tape.offset + len(self._tape.ahead)
+            raise StreamError(f"the stream is cut off at byte {last}, or a unit's length is damaged")
+        return bytes(memoryview(self._tape.ahead)[start:end])

@@ -1,20 +1,13 @@
 """The decoder's interface: from a stream to frames in display order."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO, Self
 
-from lfcodec.bitstream.fields import Fields
-from lfcodec.bitstream.headers import (
-    PictureHeader,
-    SequenceHeader,
-    code_picture_header,
-    code_sequence_header,
-    frame_hash,
-)
-from lfcodec.bitstream.units import END, MAX_PAYLOAD, PICTURE, SEQUENCE, Unit, UnitReader
 from lfcodec.core.team import Team
-from lfcodec.decoder.picture import PictureDecoder
+from lfcodec.decoder.checked import CheckedDecoder
+from lfcodec.decoder.memory import OutOfMemory, shortage
+from lfcodec.decoder.order import PictureReader
 from lfcodec.errors import ConfigError, StreamError
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
@@ -29,63 +22,43 @@ def decode(data: bytes) -> list[Frame]:
 class Decoder:
     """Decodes bytes, a binary file or a pipe, reading no further ahead than it must.
 
-    `threads=0` uses every core. With `keep_going`, damage does not raise: decoding resumes at the next
-    intra picture, and `errors` says what was lost.
+    `threads=0` uses every core. Damage raises StreamError after the frames that precede it. With
+    `keep_going` it does not: decoding resumes at the next intra picture, `errors` says what was lost, and
+    `frame_number` is the number of the frame that was yielded last.
     """
 
     def __init__(self, source: bytes | BinaryIO, threads: int = 0, keep_going: bool = False) -> None:
         if threads < 0:
             raise ConfigError(f"the thread count must be 0 (all cores) or more, not {threads}")
-        self._units = UnitReader(
-            io.BytesIO(source) if isinstance(source, bytes | bytearray | memoryview) else source
-        )
-        self._header = read_sequence_header(self._units)
+        self._reader = PictureReader(as_file(source))
         self._team, self._keep_going = Team(threads), keep_going
-        self._pictures: PictureDecoder | None = None
-        self._waiting: dict[int, Frame] = {}  # decoded, but not yet due
-        self._next = 0  # the frame to show next
-        self._is_lost = False  # after damage or a seek, until the next intra picture
+        self._pictures: CheckedDecoder | None = CheckedDecoder(self._reader.header, self._team)
+        self._passes = 0
         self.errors: list[StreamError] = []
+        self.frame_number: int | None = None
 
     @property
     def format(self) -> VideoFormat:
-        return self._header.format
+        return self._reader.header.format
 
     @property
     def grid(self) -> LensGrid | None:
-        return self._header.grid
+        return self._reader.header.grid
 
     def frames(self, start: int = 0) -> Iterator[Frame]:
-        """The frames from number `start` on. Earlier intra periods are skipped, not decoded."""
-        while True:
-            offset = self._units.offset
-            try:
-                unit = self._units.read()
-                if unit.kind == END:
-                    return
-                self._decode(unit)
-            except StreamError as cause:
-                raise StreamError(f"picture {self._next}, byte {offset}: {cause}") from None
-            while self._next in self._waiting:
-                frame = self._waiting.pop(self._next)
-                self._next += 1
-                if self._next > start:
-                    yield frame
+        """The frames from number `start` on. Earlier intra periods are skipped, not decoded.
 
-    def _decode(self, unit: Unit) -> None:
-        if unit.kind != PICTURE:
-            raise StreamError(f"the stream is invalid: a unit of type {unit.kind} is out of place")
-        fields = Fields(unit.payload)
-        header = code_picture_header(fields, PictureHeader(), unit.follows_sync)
-        order = header.position + (0 if header.is_intra else self._next)
-        self._pictures = self._pictures or PictureDecoder(self._header, self._team)
-        frame = self._pictures.decode(header, order, fields.rest())
-        if frame_hash(frame) != header.hash:
-            raise StreamError(f"frame {order} does not match the encoder's hash of it")
-        self._waiting[order] = frame
+        Each call starts afresh and ends the one before; a pipe allows only one.
+        """
+        if start < 0:
+            raise ConfigError(f"the first frame must be 0 or more, not {start}")
+        self._passes += 1
+        return self._numbered(start, self._passes)
 
     def close(self) -> None:
+        self._pictures = None
         self._team.close()
+        self._reader.close()
 
     def __enter__(self) -> Self:
         return self
@@ -93,12 +66,70 @@ class Decoder:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _numbered(self, start: int, this_pass: int) -> Iterator[Frame]:
+        pictures = self._still_open(this_pass)
+        self.errors = []
+        try:
+            self._reader.seek(start)
+            for number, frame in self._in_display_order(pictures, start):
+                self.frame_number = number
+                yield frame
+                self._still_open(this_pass)
+        except MemoryError:
+            raise OutOfMemory(f"at byte {self._reader.offset}: {shortage(self.format)}") from None
 
-def read_sequence_header(units: UnitReader) -> SequenceHeader:
-    units.read_start()
-    unit = units.read()
-    if unit.kind != SEQUENCE:
-        raise StreamError("the stream is invalid: it does not begin with a sequence header")
-    header = code_sequence_header(Fields(unit.payload), SequenceHeader())
-    units.max_payload = MAX_PAYLOAD
-    return header
+    def _still_open(self, this_pass: int) -> CheckedDecoder:
+        if self._pictures is None:
+            raise ConfigError("the decoder is closed")
+        if this_pass != self._passes:
+            raise ConfigError("a later call of frames() has taken over this decoder")
+        return self._pictures
+
+    def _in_display_order(self, pictures: CheckedDecoder, due: int) -> Iterator[tuple[int, Frame]]:
+        waiting: dict[int, Frame] = {}  # decoded, but not yet due; the picture header bounds how many
+        while True:
+            try:
+                if (picture := self._reader.read()) is None:
+                    return
+                frame = pictures.decode(picture, len(waiting))
+            except StreamError as error:
+                if not self._keep_going or isinstance(error, OutOfMemory):
+                    raise
+                resumed = self._recover(error, due, waiting)
+                for number in sorted(waiting):
+                    yield number, waiting.pop(number)
+                    due = number + 1
+                due = max(due, resumed or 0)
+                continue
+            if picture.frame >= due:
+                waiting[picture.frame] = frame
+            while due in waiting:
+                yield due, waiting.pop(due)
+                due += 1
+
+    def _recover(self, error: StreamError, due: int, kept: Iterable[int]) -> int | None:
+        """Note the error and what it costs. Returns the frame at which decoding resumes, if any."""
+        resumed = self._reader.resume()
+        end = self._reader.frame_count if resumed is None else resumed
+        self.errors.append(StreamError(f"{error}; {_describe_loss(due, sorted(kept), end)}"))
+        return resumed
+
+
+def as_file(source: bytes | BinaryIO) -> BinaryIO:
+    if isinstance(source, bytes | bytearray | memoryview):
+        return io.BytesIO(source)
+    if isinstance(source, io.TextIOBase) or not hasattr(source, "read"):
+        raise ConfigError(f'a stream is bytes or a file opened with "rb", not a {type(source).__name__}')
+    return source
+
+
+def _describe_loss(due: int, kept: list[int], end: int | None) -> str:
+    """The frames from `due` up to `end` that are not `kept`, as in "lost frames: 3, 5-7"."""
+    gaps = []
+    for stop in kept if end is None else [*kept, end]:
+        if stop > due:
+            gaps.append(f"{due}-{stop - 1}" if stop > due + 1 else str(due))
+        due = max(due, stop + 1)
+    if end is None:
+        gaps.append(f"any from {due} on")
+    return f"lost frames: {', '.join(gaps) or 'none'}"

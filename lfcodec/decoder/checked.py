@@ -1,0 +1,61 @@
+"""Picks the picture decoder that a stream needs, and checks each picture before and after it."""
+
+from typing import Protocol
+
+from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, frame_hash
+from lfcodec.core.team import Team
+from lfcodec.decoder.memory import OutOfMemory, check_memory, shortage
+from lfcodec.decoder.order import CodedPicture
+from lfcodec.errors import StreamError
+from lfcodec.frame import Frame
+
+
+class DecodesPictures(Protocol):
+    def decode(self, header: PictureHeader, order: int, data: bytes) -> Frame:
+        """Pictures come in coding order. An intra picture depends on none before it."""
+
+
+def new_picture_decoder(header: SequenceHeader, team: Team) -> DecodesPictures:
+    """Each is imported only when needed, since it brings its kernels."""
+    if header.tools.lossless:
+        from lfcodec.decoder.lossless import LosslessDecoder
+
+        return LosslessDecoder(header, team)
+    from lfcodec.decoder.picture import PictureDecoder
+
+    return PictureDecoder(header, team)
+
+
+def expected_hash(picture: CodedPicture, frame: Frame) -> int:
+    """What a picture's header must hold if it decodes to this frame."""
+    return frame_hash(frame)
+
+
+class CheckedDecoder:
+    """Returns only frames that match the encoder's hash. Its errors name the picture and its offset."""
+
+    def __init__(self, header: SequenceHeader, team: Team) -> None:
+        self._header, self._team = header, team
+        self._decoder: DecodesPictures | None = None  # made late: reading a header must allocate nothing
+        self._stored = 0
+
+    def decode(self, picture: CodedPicture, waiting: int = 0) -> Frame:
+        """`waiting` is how many decoded frames the caller holds."""
+        header, format = picture.header, self._header.format
+        self._stored = 0 if header.is_intra else self._stored
+        try:
+            check_memory(format, self._stored, waiting)
+            self._decoder = self._decoder or self.new_decoder()
+            frame = self._decoder.decode(header, picture.frame, picture.data)
+            if expected_hash(picture, frame) != header.hash:
+                raise StreamError("the stream is damaged: the picture does not match the encoder's hash")
+        except MemoryError:
+            self._decoder = None
+            raise OutOfMemory(f"{picture.place}: {shortage(format)}") from None
+        except StreamError as cause:
+            raise type(cause)(f"{picture.place}: {cause}") from None
+        self._stored += header.is_stored - len(header.dropped)
+        return frame
+
+    def new_decoder(self) -> DecodesPictures:
+        return new_picture_decoder(self._header, self._team)

@@ -1,0 +1,193 @@
+"""A stream's pictures in coding order, with the frame that each one shows. Nothing is decoded here.
+
+Intra periods are closed, and an intra picture states its frame number. So the headers alone tell
+whether pictures are missing or repeated, where decoding can resume after damage, and where a seek starts.
+"""
+
+import warnings
+from dataclasses import dataclass
+from typing import BinaryIO
+
+from lfcodec.bitstream.fields import Fields
+from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, code_sequence_header
+from lfcodec.bitstream.tape import Tape
+from lfcodec.bitstream.units import END, MAGIC, PICTURE, SEQUENCE, Unit, UnitReader, largest_payload
+from lfcodec.errors import InputError, LfcodecWarning, StreamError
+
+_LONGEST_FRAME_COUNT = 8  # bytes
+
+
+@dataclass(frozen=True)
+class CodedPicture:
+    number: int  # in coding order
+    frame: int  # in display order
+    header: PictureHeader
+    fields: list[tuple[str, int, int]]  # the header as `Fields.log` has it
+    data: bytes  # what follows the header
+    offset: int
+    size: int  # of the whole unit
+
+    @property
+    def place(self) -> str:
+        return f"picture {self.number} (frame {self.frame}) at byte {self.offset}"
+
+
+class PictureReader:
+    """Reads the sequence header at once, and a picture on each `read`."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._tape = Tape(file)
+        self._units = UnitReader(self._tape)
+        self._units.read_start()
+        self.header, self.fields = self._read_sequence_header()
+        self.header_size, self._has_sought = self._tape.offset, False
+        self._start_afresh()
+
+    @property
+    def offset(self) -> int:
+        return self._tape.offset
+
+    def read(self) -> CodedPicture | None:
+        """The next picture, or None at the end. After a StreamError, only `resume` leads on."""
+        if self._held is not None:
+            return self._accept(self._held)
+        if self._has_ended:
+            return None
+        place = f"picture {self._number} at byte {self._tape.offset}"
+        try:
+            unit = self._units.read()
+            picture = None if unit.kind == END and not unit.follows_sync else self._parse(unit)
+        except StreamError as cause:
+            raise StreamError(f"{place}: {cause}") from None
+        if picture is None:
+            self._finish(unit)
+            return None
+        self._check_order(picture)
+        return self._accept(picture)
+
+    def resume(self) -> int | None:
+        """Go to the next sound intra picture, and return its frame number; None if there is none."""
+        while self._held is None and not self._has_ended:
+            if (unit := self._units.find_sync()) is None:
+                self._has_ended = True
+                break
+            try:
+                picture = self._parse(unit)
+            except StreamError:
+                continue
+            if picture.frame > self._period:
+                self._held = picture
+        return self._held.frame if self._held else None
+
+    def seek(self, frame: int) -> None:
+        """Go to the intra picture that a frame depends on. A pipe can do this only before it is read."""
+        if not self._tape.is_pipe:
+            self._tape.seek(self.header_size)
+        elif self._has_sought or self._tape.offset != self.header_size:
+            raise InputError("the stream is a pipe, which can be read only once")
+        self._has_sought = True
+        self._start_afresh()
+        if frame > 0:
+            self._skip_periods_before(frame)
+
+    def close(self) -> None:
+        self._tape.close()
+
+    def _start_afresh(self) -> None:
+        format = self.header.format
+        self._units = UnitReader(self._tape, largest_payload(format.width, format.height))
+        self.frame_count: int | None = None  # known once the end marker is read
+        self._number = self._due = 0  # the next picture, and the first frame that no picture has shown
+        self._early: set[int] = set()  # the later frames that one has
+        self._period = -1  # the frame of the latest intra picture
+        self._held: CodedPicture | None = None  # an intra picture for the next `read` to return
+        self._has_ended = False
+
+    def _read_sequence_header(self) -> tuple[SequenceHeader, list[tuple[str, int, int]]]:
+        offset = self._tape.offset
+        try:
+            unit = self._units.read()
+            if unit.kind != SEQUENCE or unit.follows_sync:
+                raise StreamError("the stream is invalid: another unit stands in its place")
+            fields = Fields(unit.payload)
+            return code_sequence_header(fields, SequenceHeader()), fields.log
+        except StreamError as cause:
+            raise StreamError(f"the sequence header at byte {offset}: {cause}") from None
+
+    def _parse(self, unit: Unit) -> CodedPicture:
+        if unit.kind != PICTURE:
+            raise StreamError(f"the stream is invalid: a unit of type {unit.kind} is out of place")
+        fields = Fields(unit.payload)
+        header = code_picture_header(fields, PictureHeader(), unit.follows_sync)
+        frame = header.position + (0 if header.is_intra else self._due)
+        number = frame if header.is_intra else self._number
+        return CodedPicture(number, frame, header, fields.log, fields.rest(), unit.offset, unit.size)
+
+    def _check_order(self, picture: CodedPicture) -> None:
+        if not picture.header.is_intra:
+            if self._period < 0:
+                problem = "the first picture is not an intra picture"
+            elif picture.frame in self._early:
+                problem = f"frame {picture.frame} comes twice"
+            else:
+                return
+        elif picture.frame != self._due or self._early:
+            problem = f"frame {self._due} is due, but an intra period starts with frame {picture.frame}"
+            self._held = picture if picture.frame > self._period else None  # it is sound itself
+        else:
+            return
+        place = f"picture {self._number} at byte {picture.offset}"
+        raise StreamError(f"{place}: pictures are missing, repeated or out of order: {problem}")
+
+    def _accept(self, picture: CodedPicture) -> CodedPicture:
+        if picture.header.is_intra:
+            self._period = self._due = picture.frame
+            self._early, self._held = set(), None
+        self._number = picture.number + 1
+        self._early.add(picture.frame)
+        while self._due in self._early:
+            self._early.remove(self._due)
+            self._due += 1
+        return picture
+
+    def _finish(self, unit: Unit) -> None:
+        place = f"the end marker at byte {unit.offset}"
+        if not 0 < len(unit.payload) <= _LONGEST_FRAME_COUNT:
+            raise StreamError(f"{place}: the stream is invalid: it holds no frame count")
+        self.frame_count = count = int.from_bytes(unit.payload)
+        if count != self._due or self._early:
+            found = f"frame {self._due} is missing" if count > self._due else f"there are {self._number}"
+            raise StreamError(f"{place}: the stream should have {count} frames, but {found}")
+        self._has_ended = True
+        if self._tape.fill(1):
+            self._tape.fill(len(MAGIC))
+            what = "a second stream" if self._tape.ahead.startswith(MAGIC) else "other data"
+            raise StreamError(f"at byte {self._tape.offset}: {what} follows the end of the stream")
+
+    def _skip_periods_before(self, frame: int) -> None:
+        """Read ahead until the frame turns up, then go back to just after the last intra picture."""
+        intra: CodedPicture | None = None
+        damage: StreamError | None = None
+        self._tape.mark()
+        while True:
+            try:
+                picture = self.read()
+            except StreamError as error:
+                damage = damage or error
+                if self.resume() is None:
+                    break
+                continue
+            if picture is None:
+                if damage is None:
+                    return  # the stream is shorter
+                break
+            if picture.header.is_intra and picture.frame <= frame:
+                if damage:
+                    warnings.warn(f"skipped damage before the seek: {damage}", LfcodecWarning, stacklevel=2)
+                intra, damage = picture, None
+                self._tape.mark()
+            if picture.frame >= frame:
+                break
+        self._tape.rewind()
+        self._start_afresh()
+        self._held = intra
