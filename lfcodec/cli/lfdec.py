@@ -19,7 +19,7 @@ def main(words: Sequence[str] | None = None) -> int:
     options = parser.parse_args(words)
     if options.output is None and not options.md5:
         parser.error("give an output with -o, or --md5 to only check the stream")
-    return run_command("lfdec", lambda: _decode(options))
+    return run_command("lfdec", lambda: _decode(options), prompt_stop=True)
 
 
 def build_parser() -> Parser:

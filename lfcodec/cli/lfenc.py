@@ -33,7 +33,7 @@ def main(words: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {' '.join(extra)}")
     if extra:
         parser.error(f'{extra[0]} is a second input; for numbered pictures quote the pattern, as in "*.png"')
-    return run_command("lfenc", lambda: _encode(options))
+    return run_command("lfenc", lambda: _encode(options), prompt_stop=True)
 
 
 def build_parser() -> Parser:

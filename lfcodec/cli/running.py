@@ -3,20 +3,19 @@
 import argparse
 import errno
 import os
-import signal
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, NoReturn
 
 from lfcodec import __version__
 from lfcodec.cli.console import say
+from lfcodec.cli.stopping import SIGNALLED, exit_code, stopping_on_signals
 from lfcodec.errors import ConfigError, LfcodecError, LfcodecWarning
 
 BAD_DATA, BAD_CALL = 1, 2
-SIGNALLED = 128  # plus the signal's number, as shells report it
 CLOSED_PIPE = SIGNALLED + 13
 
 
@@ -30,21 +29,21 @@ class Parser(argparse.ArgumentParser):
         self.add_argument("--version", action="version", version=f"%(prog)s (lfcodec) {__version__}")
 
 
-class _Terminated(KeyboardInterrupt):
-    """A request to stop that cleans up as Ctrl-C does."""
-
-
-def run_command(program: str, work: Callable[[], object]) -> int:
-    """Do the work, and return the exit code."""
+def run_command(program: str, work: Callable[[], object], prompt_stop: bool = False) -> int:
+    """Do the work, and return the exit code. `prompt_stop` suits work that has only files to clean up."""
     # Idle BLAS threads spin on every core, and nothing here needs them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed by whoever started us
+            setattr(sys, name, open(os.devnull, "w"))
+    say_interrupted = partial(say, f"{program}: interrupted")
     try:
-        with _plain_warnings(program), _clean_termination():
+        with _plain_warnings(program), stopping_on_signals(say_interrupted if prompt_stop else None):
             work()
             sys.stdout.flush()
     except KeyboardInterrupt as stop:
-        say(f"{program}: interrupted")
-        return SIGNALLED + (stop.args[0] if isinstance(stop, _Terminated) else signal.SIGINT)
+        say_interrupted()
+        return exit_code(stop)
     except (LfcodecError, OSError, MemoryError) as error:
         if _is_closed_pipe(error):
             _silence_standard_output()
@@ -84,22 +83,3 @@ def _plain_warnings(program: str) -> Iterator[None]:
         warnings.simplefilter("default", LfcodecWarning)
         warnings.showwarning = show
         yield
-
-
-@contextmanager
-def _clean_termination() -> Iterator[None]:
-    """Let `kill` and a closed terminal remove temporary files too."""
-
-    def stop(number: int, _: object) -> None:
-        raise _Terminated(number)
-
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = [n for n in numbers if in_main_thread and signal.getsignal(n) == signal.SIG_DFL]
-    for number in numbers:
-        signal.signal(number, stop)
-    try:
-        yield
-    finally:
-        for number in numbers:
-            signal.signal(number, signal.SIG_DFL)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, BinaryIO, Literal
+from typing import TYPE_CHECKING, Any, BinaryIO, Literal
 
 from lfcodec.config import EncoderConfig
 from lfcodec.encoder.grid_choice import GridChoice
@@ -15,6 +15,9 @@ from lfcodec.io.recorder import Recorder
 from lfcodec.io.source import PathLike, Source
 from lfcodec.io.staging import Staging
 from lfcodec.io.view_folder import ViewFolderSource, open_lenslet
+
+if TYPE_CHECKING:
+    from lfcodec.encoder.sequence import CodedFrame
 
 Progress = Callable[[int, int | None], object]
 
@@ -59,8 +62,10 @@ def encode_file(
         report_file = None if report is None else staging.open(report)
         recorder = Recorder(recon, source.format, staging, md5)
         tally = _Tally(recorder, _expected(source, seek, frames), on_progress)
-        grid, pictures = _peek(source.frames(seek, frames), lambda f: choice.settle(f, on_note or _ignore))
-        config = replace(config, grid=grid)
+        first, pictures = _peek(source.frames(seek, frames))
+        _note_unused_bits(first, config, on_note or _ignore)
+        config = replace(config, grid=choice.settle(first, on_note or _ignore))
+        del first  # a full-size frame can be 300 MB
         written, statistics = _code(pictures, config, stream, tally)
         digest, seconds = recorder.finish(), time.perf_counter() - started
         result = EncodeResult(
@@ -78,7 +83,7 @@ class _Tally:
         self.frames: list[FrameResult] = []
         self._recorder, self._total, self._on_progress = recorder, total, on_progress or _ignore
 
-    def add(self, coded: Any) -> None:
+    def add(self, coded: "CodedFrame") -> None:
         errors = tuple(map(squared_error, coded.source.planes, coded.reconstruction.planes))
         self.frames.append(FrameResult(coded.index, coded.kind, coded.qp, coded.size, errors))
         self._recorder.write(coded.reconstruction)
@@ -104,15 +109,27 @@ def _code(
         return written, encoder.statistics()
 
 
-def _peek(frames: Iterator[Frame], look: Callable[[Frame], Any]) -> tuple[Any, Iterator[Frame]]:
-    """What `look` makes of the first frame, and all the frames. The first is not kept alive afterwards."""
+def _peek(frames: Iterator[Frame]) -> tuple[Frame, Iterator[Frame]]:
+    """The first frame, and all the frames. Unlike `itertools.chain`, this lets go of the first."""
     held = [next(frames)]
 
     def all_frames() -> Iterator[Frame]:
         yield held.pop()
         yield from frames
 
-    return look(held[0]), all_frames()
+    return held[0], all_frames()
+
+
+def _note_unused_bits(frame: Frame, config: EncoderConfig, note: Callable[[str], object]) -> None:
+    """Cameras often store 12 bits in 16, and a QP meant for the full range then wipes out the picture."""
+    if frame.format.bit_depth == 16 and not config.lossless and config.bitrate is None:
+        top = max(int(plane.max()) for plane in frame.planes)
+        if top.bit_length() in range(1, 15):
+            note(
+                f"the first frame's samples reach only {top} of 65535, but the QP is relative to the full "
+                f"range; for the usual quality lower --qp by {6 * (16 - top.bit_length())}, "
+                "or declare the true depth with --pix-fmt"
+            )
 
 
 def _expected(source: Source, seek: int, frames: int | None) -> int | None:

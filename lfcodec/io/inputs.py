@@ -22,6 +22,7 @@ CONTAINER_SUFFIXES = tuple(
 _ADVICE = {
     "archive": "unpack it first, or pipe the unpacked video to standard input",
     "camera": "export the raw lenslet picture as PNG or TIFF first",
+    "stream": "decode it with lfdec first",
     "text": "its samples are lost; write it again with -o, not with PowerShell's >",
 }
 
@@ -68,8 +69,6 @@ def _open_file(path: str, stream: ByteInput, size: Size | None, pix_fmt: str | N
         raise InputError(f"{stream.name} is not a Y4M file: it does not start with YUV4MPEG2")
     if suffix in PICTURE_SUFFIXES and size is None:
         raise InputError(f"{stream.name} does not start as a {suffix} file must: damaged, or saved as text?")
-    if suffix == ".lfv":
-        raise InputError(f"{stream.name} is a coded stream, not pictures; lfdec decodes it")
     if suffix in CONTAINER_SUFFIXES:
         return _open_recognised(path, stream, Signature(b"", "container", "a video container"), size)
     if called_raw or size_in_name(os.path.basename(path)):

@@ -29,6 +29,7 @@ _SIGNATURES = (
     Signature(rb"RIFF....AVI ", "container", "an AVI container"),
     Signature(rb"DKIF\0\0", "container", "an IVF container"),
     Signature(rb"\0\0\0?\x01", "container", "a compressed H.264, H.265 or H.266 stream", certain=False),
+    Signature(rb"LFV", "stream", "an lfcodec stream", certain=False),
     Signature(rb"\x89LFP\r\n", "camera", "a Lytro camera file"),
     Signature(rb"\xfd7zXZ\0", "archive", "an xz archive"),
     Signature(rb"\x1f\x8b\x08", "archive", "a gzip archive", certain=False),

@@ -21,6 +21,7 @@ from lfcodec.errors import ConfigError
 from lfcodec.io.source import PathLike
 
 _STDIN, _STDOUT = 0, 1
+_unfinished: set["Staging"] = set()
 
 
 @dataclass
@@ -105,6 +106,7 @@ class Staging:
         self._files, self._pending, self._new_folders = [], [], []
 
     def __enter__(self) -> Self:
+        _unfinished.add(self)
         return self
 
     def __exit__(self, kind: type | None, *_: object) -> None:
@@ -113,6 +115,7 @@ class Staging:
                 self.commit()
         finally:
             self.discard()
+            _unfinished.discard(self)
 
     def _claim(self, name: str) -> None:
         if not name:
@@ -161,6 +164,12 @@ class _NamedFile(io.FileIO):
     def write(self, data: Any, /) -> int:
         with _blaming(self.label):
             return super().write(data)
+
+
+def discard_all() -> None:
+    """For a process that is about to end without unwinding."""
+    for staging in list(_unfinished):
+        staging.discard()
 
 
 def marked(path: str, mark: str) -> str:
