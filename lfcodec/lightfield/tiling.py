@@ -1,8 +1,10 @@
-"""Which lens each point of the sensor lies behind."""
+"""How the lenses of a grid tile the sensor."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from lfcodec.grid import LensGrid
+from lfcodec.grid import LensGrid, Point
 
 
 def lens_offsets(grid: LensGrid, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -12,8 +14,7 @@ def lens_offsets(grid: LensGrid, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarr
         across, down = np.broadcast_arrays(_wrapped(x, grid.pitch_x), _wrapped(y, grid.pitch_y))
         return across, down
     # A hexagonal lattice is two rectangular ones, half a period apart both ways.
-    period_x = 2 * grid.basis[0][0] if grid.kind == "hex-cols" else grid.pitch_x
-    period_y = 2 * grid.basis[1][1] if grid.kind == "hex-rows" else grid.pitch_y
+    period_x, period_y = periods(grid)
     even = _wrapped(x, period_x), _wrapped(y, period_y)
     odd = _wrapped(x + period_x / 2, period_x), _wrapped(y + period_y / 2, period_y)
     to_even, to_odd = ((dx / grid.pitch_x) ** 2 + (dy / grid.pitch_y) ** 2 for dx, dy in (even, odd))
@@ -23,3 +24,21 @@ def lens_offsets(grid: LensGrid, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarr
 
 def _wrapped(position: np.ndarray, period: float) -> np.ndarray:
     return ((position + period / 2) % period - period / 2).astype(np.float32)
+
+
+def periods(grid: LensGrid) -> Point:
+    """The smallest upright rectangle that repeats: one lens, or two of a hexagonal grid."""
+    across, down = grid.basis
+    return (
+        across[0] * (2 if grid.kind == "hex-cols" else 1),
+        down[1] * (2 if grid.kind == "hex-rows" else 1),
+    )
+
+
+def centred_on(grid: LensGrid, centre: Point) -> LensGrid:
+    """The grid with a lens at `centre`. Its origin is that of a lens near the picture's corner."""
+    period_x, period_y = periods(grid)
+    x, y = centre[0] - (grid.pitch_x - 1) / 2, centre[1] - (grid.pitch_y - 1) / 2
+    shifts = (0.0,) if grid.kind == "rect" else (0.0, 0.5)
+    corners = [((x + s * period_x) % period_x, (y + s * period_y) % period_y) for s in shifts]
+    return replace(grid, origin=min(corners, key=sum))
