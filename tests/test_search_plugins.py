@@ -109,6 +109,7 @@ def test_wild_numbers_do_no_harm(plugin, wild):
         ("call_address(1, search)", "call_address", BODY_LINE),
         ("print(search.x)", "print", BODY_LINE),
         ("probe(search, random.randint(0, 9), 0)", "random.randint", BODY_LINE),
+        ("if search.x < 0: other = search\n    probe(other, 1, 1)", "second name", BODY_LINE),
         ("f(search)", "recursive", BODY_LINE),
         ("prob(search, 0, 0)", "'prob' is not defined", BODY_LINE),
         ("mistyped(search)", "no field pich", 12),

@@ -11,7 +11,7 @@ import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -57,9 +57,11 @@ def vetted(function: Any, callers: tuple = ()) -> FunctionType:
     scope: dict[str, Any] = {"__name__": function.__module__ or "plugin", "__builtins__": builtins}
     code, callers = function.__code__, (*callers, function)
     steps = list(_steps(code))
-    for line, step, _ in steps:
+    search_name = code.co_varnames[0] if len(callers) == 1 else "search"
+    for (_, before, _), (line, step, _) in pairwise(steps):
         with _located(code, line):
             _check_operation(step)
+            _check_alias(before, step, search_name)
     for line, step, attributes in steps:
         if step.opname == "LOAD_GLOBAL":
             with _located(code, line):
@@ -101,6 +103,13 @@ def _check_operation(step: dis.Instruction) -> None:
             raise Refusal(reason)
     if step.opname in _ATTRIBUTE_LOADS and step.argval in _REFUSED_FIELDS:
         raise Refusal(_REFUSED_FIELDS[step.argval])
+
+
+def _check_alias(before: dis.Instruction, step: dis.Instruction, search_name: str) -> None:
+    """On a path that skips the assignment, a second name for the search would be a null pointer."""
+    is_search = before.opname.startswith(("LOAD_FAST", "LOAD_DEREF")) and before.argval == search_name
+    if is_search and step.opname.startswith(("STORE_FAST", "STORE_DEREF")):
+        raise Refusal(f"use {search_name} itself; it cannot be given a second name")
 
 
 def _global(function: FunctionType, name: str, attributes: list[str], callers: tuple) -> Any:
