@@ -1,0 +1,108 @@
+"""A stripe: a band of rows, in all planes, that is coded on its own so that threads can share a picture."""
+
+import numpy as np
+
+from lfcodec.bitstream.arithmetic import Coder
+from lfcodec.frame import CHROMA_SHIFTS, VideoFormat
+from lfcodec.grid import LensGrid
+from lfcodec.lossless.plane import Layer, PlaneModel
+from lfcodec.lossless.samples import FRACTION_BITS, TILE, Scan
+from lfcodec.lossless.syntax import code_levels, code_tiles, code_weights, initial_contexts
+
+STRIPE_PIXELS = 1 << 19
+MIN_STRIPE_LENSES = 12  # a stripe's first row of lenses has none above it to predict from
+
+
+class Choices:
+    """What the encoder decides. A reader uses this class as it is, and overwrites its blank answers."""
+
+    def tiles(self, stripe: "Stripe", is_inter: bool) -> np.ndarray:
+        return np.zeros((*stripe.tile_counts, 3), np.int32)
+
+    def levels(self, samples: np.ndarray) -> np.ndarray | None:
+        return None
+
+    def weights(self, model: PlaneModel, scan: Scan, samples: np.ndarray) -> np.ndarray:
+        return model.weights.copy()
+
+
+class Stripe:
+    def __init__(self, format: VideoFormat, grid: LensGrid | None, top: int, bottom: int) -> None:
+        self.format, self.grid = format, grid
+        self._order = (1, 0, 2) if format.matrix == "rgb" else range(len(format.plane_shapes))  # green first
+        self.tile_counts = -(-(bottom - top) // TILE), -(-format.width // TILE)
+        self.models, self._rows = [], []
+        for plane in self._order:
+            shifts = CHROMA_SHIFTS[format.chroma] if plane else (0, 0)
+            first, end = top >> shifts[1], -(-bottom >> shifts[1])
+            self._rows.append(slice(first, end))
+            self.models.append(PlaneModel((end - first, format.plane_shapes[plane][1]), shifts, grid, top))
+        self.previous: list[np.ndarray] = []
+        self._forget()
+
+    def cut(self, planes: tuple[np.ndarray, ...]) -> list[np.ndarray]:
+        """This stripe's part of a frame's planes, in coding order."""
+        return [planes[plane][rows] for plane, rows in zip(self._order, self._rows, strict=True)]
+
+    def code(self, coder: Coder, choices: Choices, is_intra: bool, planes: list[np.ndarray]) -> None:
+        """Write 16-bit `planes`, or read into them."""
+        if is_intra:
+            self._forget()
+        coder.contexts, tiles = self.contexts[0], choices.tiles(self, not is_intra)
+        code_tiles(coder, tiles, not is_intra, self.grid is not None)
+        coded: list[Layer] = []
+        for index, (model, plane) in enumerate(zip(self.models, planes, strict=True)):
+            coder.contexts, largest = self.contexts[index], (1 << self.format.bit_depth) - 1
+            levels = code_levels(coder, choices.levels(plane), largest)
+            samples = _places(plane, levels)
+            previous = None if is_intra else self._previous_layer(index, levels)
+            scan = model.begin(tiles, previous, [_resized(layer, model) for layer in coded])
+            weights = choices.weights(model, scan, samples)
+            code_weights(coder, model.weights, weights)
+            coded.append(model.code(coder, weights, largest if levels is None else len(levels) - 1, samples))
+            plane[:] = samples if levels is None else levels[samples]
+        self.previous, self._residuals = planes, [layer.residuals for layer in coded]
+
+    def accept_stored(self, planes: list[np.ndarray]) -> None:
+        """After a picture whose samples were stored as they are, learning starts anew."""
+        self._forget()
+        self.previous, self._residuals = planes, [np.zeros(plane.shape, np.int32) for plane in planes]
+
+    def _forget(self) -> None:
+        self.contexts = initial_contexts()
+        for model in self.models:
+            model.forget()
+
+    def _previous_layer(self, index: int, levels: np.ndarray | None) -> Layer:
+        samples = _places(self.previous[index], levels).astype(np.int32)
+        return Layer(samples << FRACTION_BITS, self._residuals[index])
+
+
+def split_into_stripes(format: VideoFormat, grid: LensGrid | None) -> list[Stripe]:
+    """One stripe or an even number, of whole tiles. The number follows from the format alone."""
+    tile_rows = -(-format.height // TILE)
+    least_rows = max(4 * TILE, MIN_STRIPE_LENSES * int(grid.pitch_y if grid else 0))
+    count = max(min(format.width * format.height // STRIPE_PIXELS, format.height // least_rows) & -2, 1)
+    edges = [min(tile_rows * index // count * TILE, format.height) for index in range(count + 1)]
+    return [Stripe(format, grid, top, bottom) for top, bottom in zip(edges, edges[1:], strict=False)]
+
+
+def _places(samples: np.ndarray, levels: np.ndarray | None) -> np.ndarray:
+    """For each sample, how many of the levels lie below it."""
+    if levels is None:
+        return samples
+    return np.searchsorted(levels, np.arange(int(samples.max()) + 1)).astype(np.uint16)[samples]
+
+
+def _resized(layer: Layer, model: PlaneModel) -> Layer:
+    if layer.samples.shape == model.shape:
+        return layer
+    return Layer(_shrunk(layer.samples, model), _shrunk(layer.residuals, model))
+
+
+def _shrunk(values: np.ndarray, model: PlaneModel) -> np.ndarray:
+    """The mean of the luma samples under each chroma sample."""
+    shift_x, shift_y = model.shifts
+    values = np.pad(values, ((0, len(values) & shift_y), (0, values.shape[1] & shift_x)), "edge")
+    values = values[::2] + values[1::2] if shift_y else values
+    return (values[:, ::2] + values[:, 1::2]) >> (shift_x + shift_y)

@@ -1,0 +1,77 @@
+"""What a stripe sends besides residuals: each tile's displacements, the levels in use, and trained weights."""
+
+import numpy as np
+
+from lfcodec.bitstream.arithmetic import AGE, CERTAIN, FAST, SLOW, Coder, code_flag, code_golomb, code_signed
+from lfcodec.errors import StreamError
+from lfcodec.jit import Ints, kernel
+from lfcodec.lossless.plane import MAX_DISPARITY, MAX_MOTION
+from lfcodec.lossless.samples import SAMPLE_CONTEXTS
+
+MAX_WEIGHT = 2047
+_PREFIXES = 12
+_TILE, _WEIGHT, _GAP, _HAS_LEVELS, _END = (_PREFIXES * place for place in (0, 3, 6, 7, 8))
+_PLANES = 3
+
+
+def initial_contexts() -> np.ndarray:
+    """One table for each plane. The side information uses the rows after those of the samples."""
+    contexts = np.empty((_PLANES, SAMPLE_CONTEXTS + _END, 3), np.int32)
+    contexts[..., (FAST, SLOW)], contexts[..., AGE] = CERTAIN // 2, 2
+    return contexts
+
+
+@kernel
+def _code_changes(coder: Coder, context: int, before: Ints, count: int, largest: int, values: Ints) -> None:
+    for i in range(count):
+        change = code_signed(coder, SAMPLE_CONTEXTS + context, _PREFIXES, values[i] - before[i])
+        values[i] = min(max(before[i] + change, -largest), largest)
+
+
+@kernel
+def _code_field(coder: Coder, context: int, rows: int, columns: int, largest: int, field: Ints) -> None:
+    """Each value is coded against the one to its left, or in the first column the one above."""
+    for y in range(rows):
+        for x in range(columns):
+            before = field[y, x - 1] if x else field[y - 1, 0] if y else 0
+            change = code_signed(coder, SAMPLE_CONTEXTS + context, _PREFIXES, field[y, x] - before)
+            field[y, x] = min(max(before + change, -largest), largest)
+
+
+@kernel
+def _code_levels(coder: Coder, count: int, largest: int, levels: Ints) -> int:
+    """Returns the number of levels; 0 means all, and -1 that they run past the largest."""
+    if not code_flag(coder, SAMPLE_CONTEXTS + _HAS_LEVELS, count):
+        return 0
+    count, level = 1 + code_golomb(coder, SAMPLE_CONTEXTS + _HAS_LEVELS + 1, 1, max(count - 1, 0)), -1
+    for i in range(min(count, largest + 1)):
+        level += 1 + code_golomb(coder, SAMPLE_CONTEXTS + _GAP, _PREFIXES, max(levels[i] - level - 1, 0))
+        levels[i] = min(level, largest)
+    return count if max(level, count - 1) <= largest else -1
+
+
+def code_tiles(coder: Coder, tiles: np.ndarray, is_inter: bool, has_grid: bool) -> None:
+    """`tiles` is [row, column, (motion x, motion y, disparity)], written from or read into."""
+    parts = ((is_inter, MAX_MOTION), (is_inter, MAX_MOTION), (has_grid, MAX_DISPARITY))
+    for part, (is_sent, largest) in enumerate(parts):
+        if is_sent:
+            field = np.ascontiguousarray(tiles[..., part])
+            _code_field(coder, _TILE + _PREFIXES * part, field.shape[0], field.shape[1], largest, field)
+            tiles[..., part] = field
+
+
+def code_levels(coder: Coder, levels: np.ndarray | None, largest: int) -> np.ndarray | None:
+    """The rising sample values that a plane uses, if it is coded as places in that list."""
+    table = np.zeros(largest + 1, np.int32)
+    if levels is not None:
+        table[: len(levels)] = levels
+    count = _code_levels(coder, 0 if levels is None else len(levels), largest, table)
+    if count < 0:
+        raise StreamError("the stream is invalid: a plane's sample values exceed its bit depth")
+    return table[:count] if count else None
+
+
+def code_weights(coder: Coder, before: np.ndarray, weights: np.ndarray) -> None:
+    """[zone, tap], each against the weight that the last picture had."""
+    for zone, row in enumerate(weights):
+        _code_changes(coder, _WEIGHT + _PREFIXES * zone, before[zone], len(row), MAX_WEIGHT, row)

@@ -1,0 +1,93 @@
+"""Which samples predict a sample, and which residuals tell how wrong that prediction will be.
+
+A scene point shows in several lenses, in the previous picture and in every colour plane. So the taps lie
+in small clusters: around the sample itself, and around its counterpart in each of those places. A tap is
+the difference of two samples, mostly neighbours, which frees it from brightness and lets weights learn fast.
+"""
+
+from typing import NamedTuple
+
+from lfcodec.grid import SUBPIXELS
+from lfcodec.jit.simd import LANES
+
+# The layers of a canvas. Each picture layer is followed by the residuals that its coding left.
+ZERO, SAMPLES, RESIDUALS, PREVIOUS, PREVIOUS_RESIDUALS, FIRST_GUIDE = range(6)
+LAYERS_PER_GUIDE = 2
+
+Vector = tuple[int, int]  # (x, y)
+CENTRE, WEST, NORTH, EAST, SOUTH = (0, 0), (-1, 0), (0, -1), (1, 0), (0, 1)
+NORTH_WEST, NORTH_EAST = (-1, -1), (1, -1)
+CROSS = (WEST, NORTH, EAST, SOUTH)
+CORNERS = (NORTH_WEST, NORTH_EAST, (-1, 1), (1, 1))
+RING = (
+    *(WEST, NORTH, NORTH_WEST, NORTH_EAST, (-2, 0), (0, -2), (-2, -1), (-1, -2), (1, -2), (2, -1)),
+    *((-2, -2), (2, -2), (-3, 0), (0, -3), (-3, -1), (-1, -3), (1, -3), (3, -1)),
+    *((-3, -2), (-2, -3), (2, -3), (3, -2), (-4, 0), (0, -4), (-4, -1)),
+)
+RING_REACH = 4
+
+
+class Point(NamedTuple):
+    """A place relative to the sample being coded."""
+
+    layer: int
+    shift: Vector = CENTRE
+    lens: Vector = CENTRE  # a step to another lens in 1/256 sample; the tile's disparity stretches it
+
+
+class Tap(NamedTuple):
+    plus: Point
+    minus: Point = Point(ZERO)
+
+
+def prediction_taps(lenses: list[Vector], guides: int, is_inter: bool) -> list[Tap]:
+    """`lenses` are the steps to earlier lenses, nearest first; `guides` counts the planes coded before."""
+    taps = []
+    for rank, lens in enumerate(lenses):
+        shifts = CROSS + CORNERS if rank < 2 else CROSS if rank < 4 else (WEST, NORTH)
+        taps += _cluster(SAMPLES, lens, [shift for shift in shifts if _is_earlier(lens, shift)])
+        taps.append(Tap(Point(SAMPLES, WEST, lens), Point(SAMPLES, WEST)))
+    for layer in _guide_layers(guides):
+        taps += [Tap(Point(layer + 1)), *_cluster(layer, CENTRE, CROSS + CORNERS[:2])]
+        taps += [Tap(Point(layer, CENTRE, lens), Point(layer)) for lens in lenses[:2]]
+    if is_inter:
+        taps += _cluster(PREVIOUS, CENTRE, CROSS + CORNERS + RING[4:6])
+        taps += [Tap(Point(PREVIOUS, WEST), Point(SAMPLES, WEST)), Tap(Point(PREVIOUS_RESIDUALS))]
+        around = [(sign * x, sign * y) for x, y in lenses[:4] for sign in (1, -1)]
+        taps += [Tap(Point(PREVIOUS, CENTRE, lens), Point(PREVIOUS)) for lens in around]
+    nearby = 11 if lenses else 17
+    nearby += -(len(taps) + nearby) % LANES
+    return [
+        Tap(Point(SAMPLES, shift), Point(SAMPLES, _inwards(shift))) for shift in RING[1 : nearby + 1]
+    ] + taps
+
+
+def spread_points(lenses: list[Vector], guides: int, is_inter: bool) -> list[Point]:
+    """The residuals whose sizes foretell the size of this sample's."""
+    points = [Point(RESIDUALS, CENTRE, lens) for lens in lenses]
+    points += [Point(RESIDUALS, shift, lens) for lens in lenses[:2] for shift in (WEST, EAST)]
+    for layer in _guide_layers(guides) + [PREVIOUS] * is_inter:
+        points += [Point(layer + 1, shift) for shift in (CENTRE, EAST, SOUTH)]
+    nearby = 12 + -(len(points) + 12) % LANES
+    return [Point(RESIDUALS, shift) for shift in RING[:nearby]] + points
+
+
+def _guide_layers(guides: int) -> list[int]:
+    return [FIRST_GUIDE + LAYERS_PER_GUIDE * guide for guide in range(guides)]
+
+
+def _cluster(layer: int, lens: Vector, shifts: list[Vector] | tuple[Vector, ...]) -> list[Tap]:
+    return [Tap(Point(layer, shift, lens), Point(layer, CENTRE, lens)) for shift in shifts]
+
+
+def _is_earlier(lens: Vector, shift: Vector) -> bool:
+    x, y = ((step + SUBPIXELS // 2) // SUBPIXELS + offset for step, offset in zip(lens, shift, strict=True))
+    return (y, x) < (0, 0)
+
+
+def _inwards(shift: Vector) -> Vector:
+    """The neighbour of a point of the ring on its way to the west sample."""
+    x, y = shift
+    if shift == NORTH:
+        return WEST
+    return (x - (x > 0) + (x < 0), y) if abs(x) >= abs(y) else (x, y + 1)
