@@ -302,7 +302,13 @@ def test_an_absent_scheduler_is_named():
             pass
 
 
+def test_a_malformed_scheduler_address_is_a_bad_call():
+    pytest.importorskip("distributed")
+    with pytest.raises(ConfigError, match="no scheduler address"), open_executor(scheduler="nonsense://"):
+        pass
+
+
 def test_without_dask_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(LfcodecError, match=r"lfcodec\[cluster\]"), open_executor(scheduler="unused"):
+    with pytest.raises(LfcodecError, match=r"dask\[distributed\]"), open_executor(scheduler="unused"):
         pass

@@ -58,9 +58,11 @@ def _exit_with_parent() -> None:
 def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
-        raise LfcodecError('running on a cluster needs Dask: pip install "lfcodec[cluster]"') from None
+        raise LfcodecError('running on a cluster needs Dask: pip install "dask[distributed]"') from None
     try:
+        get_address_host_port(address)  # a Client that fails on its address delays the exit by a minute
         client = Client(address, set_as_default=False)
     except ValueError as error:
         raise ConfigError(f"{address!r} is no scheduler address such as tcp://HOST:8786: {error}") from None

@@ -34,7 +34,9 @@ def write_report(results: Results | SpeedResults, folder: str | PathLike[str]) -
     folder.mkdir(parents=True, exist_ok=True)
     if isinstance(results, SpeedResults):
         record, rows = _speed_record(results), [asdict(run) for run in results.runs]
-        page = _page(results.test, results.machine, [_Section("Speed", tables.speed_tables(results))])
+        page = _page(
+            results.test, results.machine, [_Section("Times and memory", tables.speed_tables(results))]
+        )
     else:
         record = _record(results)
         rows = record["points"]

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from lfcodec.config import EncoderConfig
-from lfcodec.errors import ConfigError, InputError, LfcodecWarning
+from lfcodec.errors import ConfigError, InputError, LfcodecError, LfcodecWarning
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
 from lfcodec.research.clips import Clip, Simulation, staged, write_frames
@@ -126,13 +126,21 @@ class _Bench:
         self._warm_up(clip.grid)
         megapixels = self._write_input(clip) / 1e6
         for codec in codecs:
-            for threads in self.test.threads:
-                self.say(f"{clip.name}: {codec}, threads={threads}")
-                ours = codec != X265
-                commands = self._our_commands(clip.grid, codec, threads) if ours else self._x265(threads)
-                encode, decode = map(self._fastest, commands)
-                size = (self.folder / ("out.lfv" if ours else "out.265")).stat().st_size
-                yield Run(clip.name, codec, threads, megapixels, size, encode, decode)
+            try:
+                for threads in self.test.threads:
+                    self.say(f"{clip.name}: {codec}, threads={threads}")
+                    yield Run(clip.name, codec, threads, megapixels, *self._round_trip(clip, codec, threads))
+            except LfcodecError as error:
+                if codec != X265:
+                    raise
+                # x265 refuses Y4M above 8192x4320; our own figures are still worth having.
+                warnings.warn(f"no ratios for {clip.name!r}: {error}", LfcodecWarning, stacklevel=2)
+
+    def _round_trip(self, clip: Clip, codec: str, threads: int) -> tuple[int, Cost, Cost]:
+        ours = codec != X265
+        commands = self._our_commands(clip.grid, codec, threads) if ours else self._x265(threads)
+        encode, decode = map(self._fastest, commands)
+        return (self.folder / ("out.lfv" if ours else "out.265")).stat().st_size, encode, decode
 
     def _warm_up(self, grid: LensGrid | None) -> None:
         """Fill the kernel cache, so that no timed run compiles."""

@@ -13,6 +13,7 @@ from lfcodec.research.timing import Cost
 
 Row = list[str]
 ABSENT = "n/a"
+_UNLIKE_TIMES = "An outside codec's times include its start-up and lfcodec's do not, which flatters lfcodec."
 _SCORE_NAMES = {"psnr_y": "PSNR-Y", "psnr_yuv": "PSNR-YUV", "ssim": "SSIM", "ms_ssim": "MS-SSIM"}
 _SEARCH_COLUMNS = {
     "searches": ("searches", ",.0f"),
@@ -66,6 +67,8 @@ def comparison_table(results: Results, comparison: Comparison, score: str) -> Ta
     totals.append([label, *(_figure(mean.bd_quality, digits) for mean in means)])
     totals.append([f"Encoding time ({results.clock})", *(_times(mean.encode_time) for mean in means)])
     totals.append([f"Decoding time ({results.clock})", *(_times(mean.decode_time) for mean in means)])
+    if len({type(results.experiment.configurations[name]) for name in (anchor, *tests)}) > 1:
+        notes.append(_UNLIKE_TIMES)
     return Table(f"BD-rate on {score_name(score)} against {anchor}", ["clip", *tests], rows, totals, notes)
 
 
@@ -105,7 +108,10 @@ def points_table(results: Results) -> Table:
 
 
 def failure_tables(results: Results) -> list[Table]:
-    rows = [[point.clip, point.configuration, str(point.qp), point.error] for point in results.failures]
+    qps: dict[tuple[str, str, str], list[str]] = {}
+    for point in results.failures:
+        qps.setdefault((point.clip, point.configuration, point.error), []).append(str(point.qp))
+    rows = [[clip, name, " ".join(failed), cause] for (clip, name, cause), failed in qps.items()]
     return [Table("Failed points", ["clip", "configuration", "QP", "cause"], rows, labels=4)] if rows else []
 
 
