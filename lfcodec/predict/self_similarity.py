@@ -25,7 +25,7 @@ def is_decoded(ws: Workspace, plane: int, area: Rect, motion: Motion) -> bool:
         left, right = left - TAPS_BEFORE, right + TAPS - 1 - TAPS_BEFORE
     if y & PHASES - 1:
         top, bottom = top - TAPS_BEFORE, bottom + TAPS - 1 - TAPS_BEFORE
-    if left < 0 or top < 0:
+    if left < 0 or top < 0 or sequence.tools.lens_tree:
         return False
     # What is decoded forms a staircase, so the bottom-right corner decides. Only the pixel tree gets here.
     unit_x, unit_y = (right << layout.shift_x) - 1 >> 2, (bottom << layout.shift_y) - 1 >> 2
