@@ -22,9 +22,9 @@ from lfcodec.lightfield.tiling import centred_on, periods
 __all__ = ["detect_grid", "locate_origin"]
 
 WINDOW = 1024
-LARGE_PITCH = 48
+LARGE_PITCH = 48  # above it, a wider window is worth its time
 MIN_SIDE = 12
-MIN_SCORE = 6.0  # ordinary pictures reach about 4
+MIN_SCORE = 6.0  # above what chance gives; codec blocks can pass it, and fail the other checks
 MIN_SCORE_WITH_SEAMS = 2.0
 MIN_SHADING = 0.015  # root mean square, as a share of the brightness
 MAX_ASPECT = {"rect": 2.05, "hex-rows": 1.03, "hex-cols": 1.03}

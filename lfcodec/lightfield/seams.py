@@ -68,13 +68,16 @@ def find_corner(picture: np.ndarray, pitch_x: int, pitch_y: int) -> tuple[int, i
 
 
 def keeps_step(picture: np.ndarray, pitch_x: int, pitch_y: int) -> bool:
-    """Whether the borders lie alike at both ends of the picture, each way: the pitches are exact."""
+    """Whether the borders keep their place from end to end, each way: the pitches are exact."""
     even = _unshaded(picture, pitch_x, pitch_y)
     for rows, pitch in ((even, pitch_x), (even.T, pitch_y)):
-        third = max(1, rows.shape[1] // 3 // pitch) * pitch
-        last_start = (rows.shape[1] - 1 - third) // pitch * pitch
-        first, second = _first_column(rows[:, : third + 1], pitch), _first_column(rows[:, last_start:], pitch)
-        if first is None or first != second:
+        start = _first_column(rows, pitch)
+        if start is None:
+            return False
+        steps = _steps_by_lens(rows, pitch)
+        parts = (part.mean(axis=0) for part in np.array_split(steps, min(4, len(steps))))
+        # A blank part shows no border at all, which is no evidence against.
+        if any(strength.max() > 1.25 * strength[start - 1] for strength in parts):
             return False
     return True
 
@@ -89,11 +92,16 @@ def _unshaded(picture: np.ndarray, pitch_x: int, pitch_y: int) -> np.ndarray:
     return picture / np.tile(means, (rows + 1, columns + 1))[:height, :width]
 
 
-def _first_column(picture: np.ndarray, pitch: int) -> int | None:
+def _steps_by_lens(picture: np.ndarray, pitch: int) -> np.ndarray:
+    """The mean step from each column to the next, with a row for each period."""
     steps = abs(np.diff(picture)).mean(axis=0)
-    if len(steps) < pitch:
+    return steps[: len(steps) // pitch * pitch].reshape(-1, pitch)
+
+
+def _first_column(picture: np.ndarray, pitch: int) -> int | None:
+    if picture.shape[1] <= pitch:
         return None
-    strength = steps[: len(steps) // pitch * pitch].reshape(-1, pitch).mean(axis=0)
+    strength = _steps_by_lens(picture, pitch).mean(axis=0)
     second, first = np.sort(strength)[-2:]
     return (int(strength.argmax()) + 1) % pitch if first > 1.1 * second else None
 
