@@ -5,7 +5,7 @@ As with the arithmetic coder, one function describes a header for both writing a
 """
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from bitstring import Bits, Reader, ReadError
 
@@ -58,7 +58,7 @@ class Fields:
             return value
         start = self._reader.pos
         try:
-            value = lowest + self._reader.read_value(dtype)
+            value = lowest + cast(int, self._reader.read_value(dtype))
         except (ReadError, ValueError):
             raise StreamError(f"the stream is invalid: a header ends before its {name}") from None
         if value.bit_length() > 64:

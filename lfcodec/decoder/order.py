@@ -43,6 +43,16 @@ class PictureReader:
         self.header_size, self._has_sought = self._tape.offset, False
         self._start_afresh()
 
+    def _start_afresh(self) -> None:
+        format = self.header.format
+        self._units = UnitReader(self._tape, largest_payload(format.width, format.height))
+        self.frame_count: int | None = None  # known once the end marker is read
+        self._number = self._due = 0  # the next picture, and the first frame that no picture has shown
+        self._early: set[int] = set()  # the later frames that one has
+        self._period = -1  # the frame of the latest intra picture
+        self._held: CodedPicture | None = None  # an intra picture for the next `read` to return
+        self._has_ended = False
+
     @property
     def offset(self) -> int:
         return self._tape.offset
@@ -92,16 +102,6 @@ class PictureReader:
 
     def close(self) -> None:
         self._tape.close()
-
-    def _start_afresh(self) -> None:
-        format = self.header.format
-        self._units = UnitReader(self._tape, largest_payload(format.width, format.height))
-        self.frame_count: int | None = None  # known once the end marker is read
-        self._number = self._due = 0  # the next picture, and the first frame that no picture has shown
-        self._early: set[int] = set()  # the later frames that one has
-        self._period = -1  # the frame of the latest intra picture
-        self._held: CodedPicture | None = None  # an intra picture for the next `read` to return
-        self._has_ended = False
 
     def _read_sequence_header(self) -> tuple[SequenceHeader, list[tuple[str, int, int]]]:
         offset = self._tape.offset

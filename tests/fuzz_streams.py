@@ -1,0 +1,308 @@
+"""Fuzzes the decoder behind its checksums, with bounds checking on.
+
+    python tests/fuzz_streams.py --cases 10000 [--first N] [--out FOLDER] [STREAM.lfv ...]
+
+Any bytes are a legal arithmetic code, so valid headers with random payloads drive every tool with random
+decisions. Such a stream must decode alike with any number of threads and whatever the buffers held
+before. Mutants of it, and of the given streams, must decode or raise StreamError, and nothing else.
+A case depends only on its number. The last number printed before a crash or a hang is the culprit.
+"""
+
+import argparse
+import faulthandler
+import io
+import os
+import random
+import sys
+import traceback
+import warnings
+from collections import Counter
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+
+if __name__ == "__main__":
+    os.environ.setdefault("LFCODEC_BOUNDSCHECK", "1")  # read when lfcodec.jit is imported
+
+from lfcodec import Decoder, LensGrid, LfcodecWarning, StreamError, VideoFormat
+from lfcodec.bitstream.fields import Fields
+from lfcodec.bitstream.headers import (
+    MAX_REFERENCES,
+    MAX_STORED,
+    TOOL_LIMITS,
+    PictureHeader,
+    SequenceHeader,
+    code_picture_header,
+    code_sequence_header,
+    tool_conflict,
+)
+from lfcodec.bitstream.tape import Tape
+from lfcodec.bitstream.units import (
+    MAX_PAYLOAD,
+    PICTURE,
+    SEQUENCE,
+    SYNC,
+    UnitReader,
+    end_unit,
+    pack_unit,
+    stream_start,
+)
+from lfcodec.core.state import Tools
+from lfcodec.core.team import Team
+from lfcodec.decoder.checked import expected_hash, new_picture_decoder
+from lfcodec.decoder.order import PictureReader
+from lfcodec.frame import CHROMA_SHIFTS
+from lfcodec.grid import GRID_KINDS
+
+MOST_PIXELS = 1 << 18  # a mutant that claims more is only parsed
+HANG_SECONDS = 600  # a case may have to compile the kernels
+
+# Header fields that must agree with others. The rest are drawn at random, so a new field is fuzzed at once.
+PLANNED = {*TOOL_LIMITS, "tool mask", "tool mask's length", "width", "height", "chroma format"}
+PLANNED |= {"colour matrix", "frame rate", "aspect", "grid", "grid type", "P_x", "P_y", "picture position"}
+PLANNED |= {"reference count", "reference", "drop count", "dropped picture", "stored", "grid origin"}
+
+
+class Improviser(Fields):
+    """A header writer that makes up a legal value for each field that is not planned."""
+
+    def __init__(self, rng):
+        super().__init__()
+        self._rng = rng
+
+    def bits(self, name, value, count):
+        return super().bits(name, self._pick(name, value, 0, (1 << count) - 1), count)
+
+    def number(self, name, value, lowest, highest):
+        return super().number(name, self._pick(name, value, lowest, highest), lowest, highest)
+
+    def signed(self, name, value, largest):
+        return super().signed(name, self._pick(name, value, -largest, largest), largest)
+
+    def _pick(self, name, value, lowest, highest):
+        if name in PLANNED:
+            return value
+        small = min(max(self._rng.randint(-24, 24), lowest), highest)
+        return self._rng.choice([lowest, highest, small, *(self._rng.randint(lowest, highest),) * 3])
+
+
+def random_grid(rng):
+    kind, reach = rng.random(), rng.choice([0, 20, 65535])
+    origin = rng.uniform(-reach, reach), rng.uniform(-reach, reach)
+    if kind < 0.1:
+        return None
+    if kind < 0.6:
+        pitch = rng.choice([rng.randint(2, 9), rng.randint(2, 9), rng.randint(2, 32)])
+        return LensGrid(pitch, rng.choice([pitch, rng.randint(2, 32)]), origin=origin)
+    highest = 255 if kind > 0.995 else 40
+    pitch = rng.uniform(2, highest)
+    return LensGrid(pitch, rng.choice([pitch, rng.uniform(2, highest)]), rng.choice(GRID_KINDS), origin)
+
+
+def random_tools(rng, grid, without):
+    tools = Tools()
+    for name, largest in TOOL_LIMITS.items():
+        if name not in without and rng.random() < {"lossless": 0.1, "lens_tree": 0.6}.get(name, 0.7):
+            setattr(tools, name, rng.randint(1, largest))
+    if tool_conflict(Tools(lens_tree=tools.lens_tree), grid):
+        tools.lens_tree = 0
+    while problem := tool_conflict(tools, grid):
+        setattr(tools, next(word for word in problem.split() if word in TOOL_LIMITS), 0)
+    return tools
+
+
+def random_sequence(rng, without):
+    side = rng.choice([8, 40, 40, 80, 200])  # only several rows of CTUs keep several threads busy
+    chroma = rng.choice(list(CHROMA_SHIFTS))
+    matrix = "rgb" if chroma == "444" and rng.random() < 0.3 else "unspecified"
+    format = VideoFormat(rng.randint(1, side), rng.randint(1, side), chroma, matrix=matrix)
+    grid = random_grid(rng)
+    return SequenceHeader(format, grid, random_tools(rng, grid, without))
+
+
+def random_payload(rng, size):
+    """Runs of 0x00 and 0xFF push every flag one way, which gives the largest vectors and levels."""
+    data = bytearray(rng.randbytes(rng.choice([size, size, size, rng.randint(0, size)])))
+    for _ in range(rng.choice([0, 0, 1, 8])):
+        at, length = rng.randint(0, len(data)), rng.randint(1, 64)
+        data[at : at + length] = rng.choice([b"\x00", b"\xff"]) * length
+    return bytes(data)
+
+
+def random_period(rng, first, count):
+    """The picture headers of an intra period, in any order and with any references."""
+    yield PictureHeader(position=first, is_stored=True)
+    left, stored = list(range(1, count)), 1
+    while left:
+        due = left[0]
+        frame = left.pop(rng.randrange(len(left)))
+        references = rng.sample(range(stored), rng.randint(1, min(stored, MAX_REFERENCES)))
+        dropped = rng.sample(range(stored), rng.choice([0, 0, rng.randint(0, stored)]))
+        stored -= len(dropped)
+        is_stored = stored == 0 or (stored < MAX_STORED and rng.random() < 0.7)
+        stored += is_stored
+        places = {"references": tuple(sorted(references)), "dropped": tuple(sorted(dropped))}
+        yield PictureHeader(is_intra=False, position=frame - due, is_stored=is_stored, **places)
+
+
+def picture_unit(fields, header, data):
+    code_picture_header(fields, header, header.is_intra)
+    return SYNC * header.is_intra + pack_unit(PICTURE, fields.to_bytes() + data)
+
+
+def random_stream(rng, without=()):
+    """Valid in all but its hashes."""
+    sequence, fields = random_sequence(rng, without), Improviser(rng)
+    code_sequence_header(fields, sequence)
+    parts, count = [stream_start(), pack_unit(SEQUENCE, fields.to_bytes())], 0
+    size = (sequence.format.width + 32) * (sequence.format.height + 32)
+    for length in (rng.randint(1, 2), rng.choice([1, 2, 3, 3, 4, 9])):
+        for header in random_period(rng, count, length):
+            parts.append(picture_unit(Improviser(rng), header, random_payload(rng, size)))
+        count += length
+    return b"".join(parts) + end_unit(count)
+
+
+def split_units(stream):
+    reader, units = UnitReader(tape := Tape(io.BytesIO(stream)), MAX_PAYLOAD), []
+    reader.read_start()
+    while tape.fill(1):
+        units.append(reader.read())
+    return units
+
+
+def join_units(units):
+    return stream_start() + b"".join(SYNC * u.follows_sync + pack_unit(u.kind, u.payload) for u in units)
+
+
+def mutate_bytes(rng, data):
+    data = bytearray(data)
+    for _ in range(rng.choice([1, 1, 2, 6])):
+        at, kind = rng.randint(0, rng.choice([min(len(data), 6), len(data)])), rng.random()  # headers lead
+        if kind < 0.6 and at < len(data):
+            data[at] ^= 1 << rng.randrange(8)
+        elif kind < 0.9:
+            data[at : at + rng.randint(0, 3)] = rng.randbytes(rng.randint(0, 3))
+        else:
+            del data[at:]
+    return bytes(data)
+
+
+def mutate(rng, stream):
+    """Change units and recompute their checksums; now and then, damage the bytes as they lie."""
+    if rng.random() < 0.08:
+        return mutate_bytes(rng, stream)
+    units = split_units(stream)
+    for _ in range(rng.choice([1, 1, 2, 4])):
+        index, kind = 0 if rng.random() < 0.3 else rng.randrange(len(units)), rng.random()
+        unit = units[index]
+        if kind < 0.8 or index == 0:
+            units[index] = replace(unit, payload=mutate_bytes(rng, unit.payload))
+        elif kind < 0.85:
+            units[index] = replace(unit, kind=rng.randrange(4), follows_sync=rng.random() < 0.5)
+        elif kind < 0.9:
+            del units[index]
+        else:
+            units.insert(rng.randint(1, len(units)), unit if kind < 0.95 else units.pop(index))
+    return join_units(units)
+
+
+def decode_unchecked(stream, threads=1, is_fresh=False):
+    """(picture, frame) for all that decodes, whatever its hash. `is_fresh` reuses no picture buffer."""
+    reader, decoder, decoded = PictureReader(io.BytesIO(stream)), None, []
+    with closing(Team(threads)) as team:
+        while True:
+            try:
+                if (picture := reader.read()) is None:
+                    return decoded
+                if decoder is None or (is_fresh and picture.header.is_intra):
+                    decoder = new_picture_decoder(reader.header, team)
+                if is_fresh and hasattr(decoder, "engine"):
+                    decoder.engine._spare_pictures.clear()
+                decoded.append((picture, decoder.decode(picture.header, picture.frame, picture.data)))
+            except StreamError:
+                reader.resume()
+
+
+def with_true_hashes(stream, decoded):
+    """The stream with the hashes that let the public decoder accept these pictures."""
+    for picture, frame in reversed(decoded):
+        header = replace(picture.header, hash=expected_hash(picture, frame))
+        unit = picture_unit(Fields(), header, picture.data)
+        stream = stream[: picture.offset] + unit + stream[picture.offset + picture.size :]
+    return stream
+
+
+def check_determinism(rng, stream):
+    decoded = decode_unchecked(stream, is_fresh=True)
+    expected, start = {picture.frame: frame for picture, frame in decoded}, rng.choice([0, 0, 0, 1, 2, 5])
+    with Decoder(with_true_hashes(stream, decoded), threads=3, keep_going=True) as decoder:
+        found = [(decoder.frame_number, frame) for frame in decoder.frames(start)]
+    if found != [(number, expected[number]) for number in sorted(expected) if number >= start]:
+        is_stale = [frame for _, frame in decode_unchecked(stream)] != [frame for _, frame in decoded]
+        raise AssertionError(f"the samples depend on {'stale memory' if is_stale else 'the threads'}")
+    return "random, decoded" if decoded else "random, refused"
+
+
+def check_mutant(rng, stream):
+    try:
+        format = PictureReader(io.BytesIO(stream)).header.format
+    except StreamError:
+        return "mutant, header refused"
+    if format.width * format.height > MOST_PIXELS:
+        return "mutant, too large to try"
+    decoded = decode_unchecked(stream)
+    stream = with_true_hashes(stream, decoded) if rng.random() < 0.5 else stream
+    with Decoder(stream, threads=1, keep_going=rng.random() < 0.7) as decoder, suppress(StreamError):
+        numbers = [decoder.frame_number for _ in decoder.frames(rng.choice([0, 0, 1, 3]))]
+        assert numbers == sorted(set(numbers)), f"frames came in the order {numbers}"
+    return "mutant, decoded" if decoded else "mutant, pictures refused"
+
+
+def make_case(rng, seeds, without):
+    """A stream, and the check that it must pass."""
+    if rng.random() < 0.5:
+        return random_stream(rng, without), check_determinism
+    original = rng.choice(seeds) if seeds and rng.random() < 0.5 else random_stream(rng, without)
+    return mutate(rng, original), check_mutant
+
+
+def fuzz(numbers, seeds=(), without=(), out=None):
+    """How often each outcome came; "FAILED" counts the bugs."""
+    outcomes = Counter()
+    for number in numbers:
+        print(f"\rcase {number}", end=" ", file=sys.stderr, flush=True)
+        faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
+        rng = random.Random(number)
+        stream, check = make_case(rng, seeds, without)
+        try:
+            outcomes[check(rng, stream)] += 1
+        except Exception:
+            outcomes["FAILED"] += 1
+            print(f"case {number} failed:\n{traceback.format_exc()}", flush=True)
+            if out:
+                out.mkdir(parents=True, exist_ok=True)
+                (out / f"{number}.lfv").write_bytes(stream)
+    faulthandler.cancel_dump_traceback_later()
+    return outcomes
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("streams", nargs="*", type=Path, help="small real streams to mutate as well")
+    parser.add_argument("--cases", type=int, default=1000, help="how many (1000)")
+    parser.add_argument("--first", type=int, default=0, help="the number of the first (0)")
+    parser.add_argument("--without", action="append", default=[], metavar="TOOL", help="leave a tool off")
+    parser.add_argument("--out", type=Path, metavar="FOLDER", help="save the streams that fail")
+    options = parser.parse_args()
+    faulthandler.enable()
+    warnings.simplefilter("error")  # NumPy warns of an overflow
+    warnings.simplefilter("ignore", LfcodecWarning)
+    numbers = range(options.first, options.first + options.cases)
+    outcomes = fuzz(numbers, [path.read_bytes() for path in options.streams], options.without, options.out)
+    print("", *(f"{count:7} {outcome}" for outcome, count in sorted(outcomes.items())), sep="\n")
+    return 1 if outcomes["FAILED"] else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
