@@ -11,14 +11,19 @@ _EXPORTS = {
     "bench": ["run_experiment"],
     "clips": ["Clip", "Simulation", "load_clips"],
     "compare": ["compare_files"],
+    "drawings": ["draw_heat_map", "draw_picture"],
     "executors": ["open_executor"],
     "experiment": ["Comparison", "Experiment"],
     "experiment_file": ["load_experiment"],
+    "inspect_job": ["inspect_file"],
+    "inspection": ["Inspector"],
     "metrics": ["measure_quality", "ms_ssim", "psnr", "ssim"],
     "outside": ["OutsideCodec"],
     "report": ["summarize", "write_report"],
     "speed": ["SpeedTest", "measure_speed"],
     "split": ["encode_split"],
+    "summary": ["stream_info"],
+    "trace": ["trace_stream"],
 }
 
 __all__ = sorted(name for names in _EXPORTS.values() for name in names)

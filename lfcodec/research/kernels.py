@@ -1,0 +1,216 @@
+"""The codec's prediction, transform and filter kernels on plain NumPy arrays, to try an idea without
+running the encoder. docs/inspecting.md has examples.
+
+These are the decoder's own kernels. They work with more bits than the samples have, so results are
+floats, on the scale of the input.
+"""
+
+import numpy as np
+
+from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, tool_conflict
+from lfcodec.core.blocks import BLOCKS_PER_CTU, CTU_UNITS, INTRA_MODES, Block, Motion, Rect
+from lfcodec.core.pictures import import_frame
+from lfcodec.core.state import LUMA, MAX_CODED_QP, NO_BLOCK, RAY_FINE, Shape, Tools, Workspace
+from lfcodec.core.team import Team
+from lfcodec.decoder.engine import Engine
+from lfcodec.decoder.reconstruct import predict
+from lfcodec.errors import ConfigError, InputError
+from lfcodec.filters.wiener import MAX_WEIGHT, WEIGHT_BITS, Filters
+from lfcodec.frame import Frame, VideoFormat
+from lfcodec.grid import LensGrid
+from lfcodec.predict.interpolate import PHASES, fetch, plane_vector
+from lfcodec.predict.vectors import MAX_VECTOR
+from lfcodec.residual import transform
+
+__all__ = ["Plane", "forward_transform", "inverse_transform"]
+
+_INNER_BITS = 16
+_TRANSFORM_BITS = _INNER_BITS - transform.RESIDUAL_SHIFT
+
+
+class Plane:
+    """A 2D array of samples, ready for the kernels. A block is (x, y, width, height) in samples.
+
+    With `lens_tree`, the tools work across micro-images; the grid's origin must then be (0, 0).
+    A *unit* is a micro-image in the lens tree and 4x4 samples otherwise; a block spans at most 16x16.
+    """
+
+    def __init__(
+        self,
+        samples: np.ndarray,
+        grid: LensGrid | None = None,
+        *,
+        lens_tree: bool = False,
+        bit_depth: int = 8,
+    ) -> None:
+        if np.ndim(samples) != 2:
+            raise InputError(f"the samples must be a 2D array, not one of shape {np.shape(samples)}")
+        height, width = np.shape(samples)
+        self._frame = Frame((np.array(samples),), VideoFormat(width, height, "400", bit_depth))
+        self._scale, self._grid = 1 << _INNER_BITS - bit_depth, grid
+        self._engine = _new_engine(self._frame.format, grid, lens_tree)
+        self._engine.begin(PictureHeader(), 0)
+        self._unit = self._engine.sequence.unit_w, self._engine.sequence.unit_h
+        self._load()
+
+    @property
+    def filter_taps(self) -> list[tuple[int, int]]:
+        """The Wiener filter's taps as (x, y). Each has a twin at (-x, -y) with the same weight."""
+        return [(x, y) for x, y in self._engine.loop_filter.wieners[LUMA].offsets.tolist()]
+
+    def predict_intra(self, block: tuple[int, int, int, int], mode: int) -> np.ndarray:
+        """From all that lies above and directly left of a block of whole units.
+
+        Modes are numbered as in HEVC: 0 is planar, 1 DC, 10 horizontal and 26 vertical.
+        """
+        self._check_block(block)
+        if mode not in range(INTRA_MODES):
+            raise ConfigError(f"the intra mode must be 0 to {INTRA_MODES - 1}, not {mode}")
+        rect, ws, owners = (
+            Rect(*self._in_units(block)),
+            self._engine.workspaces[0],
+            self._engine.coding.owners,
+        )
+        owners.fill(NO_BLOCK)
+        owners[: rect.y], owners[: rect.y + rect.h, : rect.x], ws.index = 0, 0, 1
+        predict(ws, Block(rect=rect, is_intra=True, luma_mode=mode), LUMA, ws.prediction)
+        return ws.prediction[: block[3], : block[2]] / self._scale
+
+    def predict_motion(
+        self, block: tuple[int, int, int, int], vector: tuple[float, float], ray: bool = False
+    ) -> np.ndarray:
+        """What lies at `vector` from the block: in samples or, with `ray`, in steps of the grid's basis.
+
+        The vector is rounded to the codec's finest precision. The result is not clipped.
+        """
+        self._check_block(block)
+        if ray and self._grid is None:
+            raise ConfigError("ray-space motion needs a lens grid")
+        ws, layout = self._engine.workspaces[0], self._engine.sequence.layouts[LUMA]
+        steps = PHASES / plane_vector(layout, Motion(1, 0, 0, ray))[0]
+        if not all(abs(value * steps) <= MAX_VECTOR for value in vector):
+            raise ConfigError(f"a vector can reach {MAX_VECTOR / steps:g} at most, not {vector}")
+        motion = Motion(round(vector[0] * steps), round(vector[1] * steps), 0, ray)
+        fetch(ws, layout, self._samples, Rect(*block), motion, ws.prediction)
+        return ws.prediction[: block[3], : block[2]] / self._scale
+
+    def deblock(self, block_size: tuple[int, int], qp: int) -> np.ndarray:
+        """The plane deblocked as if it were tiled with intra blocks of this (width, height)."""
+        width, height = self._in_units(block_size)
+        if min(width, height) < 1 or CTU_UNITS % width or CTU_UNITS % height:
+            raise ConfigError(f"a block's sides must be 1, 2, 4, 8 or 16 units of {self._unit} samples")
+        self._set_qp(qp)
+        self._tile(width, height)
+        self._engine.loop_filter.deblock()
+        result = self._export(self._samples)
+        self._load()
+        return result
+
+    def wiener_filter(self, weights: np.ndarray, qp: int) -> np.ndarray:
+        """Add to each sample its differences from the `filter_taps`, each times its weight.
+
+        Weights are rounded to 1/128. The differences are clipped to a few quantiser steps.
+        """
+        loop_filter, whole = self._engine.loop_filter, np.rint(np.multiply(weights, 1 << WEIGHT_BITS))
+        wiener = loop_filter.wieners[LUMA]
+        if whole.shape != (wiener.tap_count,) or not (abs(whole) <= MAX_WEIGHT).all():
+            largest = MAX_WEIGHT / (1 << WEIGHT_BITS)
+            raise ConfigError(f"the filter takes {wiener.tap_count} weights, each within +-{largest:.2f}")
+        self._set_qp(qp)
+        wiener.is_on.fill(1)
+        loop_filter.prepare([LUMA])
+        loop_filter.filter(LUMA, Filters((0,) * wiener.class_count, whole[None].astype(np.int32)))
+        return self._export(wiener.target)
+
+    @property
+    def _samples(self) -> np.ndarray:
+        return self._engine.coding.pictures[0].planes[LUMA].samples
+
+    def _load(self) -> None:
+        engine = self._engine
+        import_frame(self._frame, engine.sequence, engine.areas, engine.coding.pictures[0])
+        engine.prepare_reference(engine.coding.pictures[0], LUMA)
+
+    def _export(self, samples: np.ndarray) -> np.ndarray:
+        return samples[: self._frame.format.height, : self._frame.format.width] / self._scale
+
+    def _set_qp(self, qp: int) -> None:
+        if qp not in range(MAX_CODED_QP + 1):
+            raise ConfigError(f"the QP must be a whole number from 0 to {MAX_CODED_QP}, not {qp}")
+        self._engine.coding.qp = self._engine.coding.ctu_qps[:] = qp
+
+    def _check_block(self, block: tuple[int, int, int, int]) -> None:
+        format = self._frame.format
+        for start, size, end, unit in zip(
+            block[:2], block[2:], (format.width, format.height), self._unit, strict=True
+        ):
+            if not 0 <= start < start + size <= end or size > CTU_UNITS * unit:
+                raise ConfigError(
+                    f"the block {block} must lie in the plane and span at most {CTU_UNITS} units"
+                )
+
+    def _in_units(self, lengths: tuple[int, ...]) -> list[int]:
+        units = self._unit * (len(lengths) // 2)
+        if any(length % unit for length, unit in zip(lengths, units, strict=True)):
+            raise ConfigError(f"{lengths} must be whole units of {self._unit} samples")
+        return [length // unit for length, unit in zip(lengths, units, strict=True)]
+
+    def _tile(self, width: int, height: int) -> None:
+        coding, sequence = self._engine.coding, self._engine.sequence
+        blocks = np.asarray(coding.blocks)
+        coding.block_counts.fill(0)
+        for y in range(0, sequence.units_y, height):
+            for x in range(0, sequence.units_x, width):
+                ctu = y // CTU_UNITS * sequence.ctus_x + x // CTU_UNITS
+                index = ctu * BLOCKS_PER_CTU + coding.block_counts[ctu]
+                rect = Rect(x, y, min(width, sequence.units_x - x), min(height, sequence.units_y - y))
+                blocks["rect"][index], blocks["is_intra"][index] = rect.to_word(), True
+                coding.owners[y : y + height, x : x + width] = index
+                coding.block_counts[ctu] += 1
+
+
+def forward_transform(residual: np.ndarray, lens: tuple[int, int] = (1, 1), bit_depth: int = 8) -> np.ndarray:
+    """The orthonormal DCT of a block: 2D, or 4D if `lens` is the (width, height) of its micro-images.
+
+    In 4D, view frequency (u, v) fills the rectangle at (u * lenses across, v * lenses down).
+    """
+    ws, shape, scale = _load_block(residual, lens, bit_depth, 1)
+    transform.forward_transform(ws, ws.residual, ws.prediction, shape)
+    return ws.prediction[: len(residual), : len(residual[0])] / scale
+
+
+def inverse_transform(
+    coefficients: np.ndarray, lens: tuple[int, int] = (1, 1), bit_depth: int = 8
+) -> np.ndarray:
+    """Undo `forward_transform`, up to rounding."""
+    ws, shape, scale = _load_block(coefficients, lens, bit_depth, np.size(coefficients))
+    height, width = np.shape(coefficients)
+    transform.inverse_transform(ws, ws.residual, shape, width, height)
+    return ws.residual[:height, :width] / scale
+
+
+def _load_block(
+    values: np.ndarray, lens: tuple[int, int], bit_depth: int, energy_gain: int
+) -> tuple[Workspace, Shape, float]:
+    """A workspace whose `residual` holds the values, their shape in cells, and how they were scaled."""
+    is_4d = tuple(lens) != (1, 1)
+    engine = _new_engine(VideoFormat(1, 1, "400", bit_depth), LensGrid(*lens) if is_4d else None, is_4d)
+    most, size = CTU_UNITS if is_4d else transform.MAX_SIZE, np.shape(values)[::-1]
+    if len(size) != 2 or any(
+        n % cell or not 0 < n // cell <= most for n, cell in zip(size, lens, strict=True)
+    ):
+        raise InputError(f"a block must be a 2D array of 1 to {most} whole cells of {lens} each way")
+    if not (np.abs(values) <= (1 << bit_depth) * energy_gain**0.5).all():
+        raise InputError(f"the values are too large for samples of {bit_depth} bits")
+    ws, scale = engine.workspaces[0], 2.0 ** (_TRANSFORM_BITS - bit_depth)
+    ws.residual[: size[1], : size[0]] = np.rint(np.multiply(values, scale))
+    return ws, Shape(size[0] // lens[0], size[1] // lens[1], *lens), scale
+
+
+def _new_engine(format: VideoFormat, grid: LensGrid | None, lens_tree: bool) -> Engine:
+    tools = Tools(lens_tree=lens_tree, deblocking=1, wiener_filter=1, ray_motion=RAY_FINE if grid else 0)
+    if problem := tool_conflict(tools, grid):
+        raise ConfigError(problem)
+    if lens_tree and grid and any(grid.origin):
+        raise ConfigError("for the lens tree, crop the samples so that the grid's origin is (0, 0)")
+    return Engine(SequenceHeader(format, grid, tools), Team(1))

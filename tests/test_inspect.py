@@ -1,0 +1,159 @@
+"""lftool info, trace and inspect, and the library behind them."""
+
+import json
+import random
+import re
+from contextlib import suppress
+
+import imageio.v3 as imageio
+import numpy as np
+import pytest
+from fuzz_streams import decode_unchecked, random_stream, with_true_hashes
+
+import lfcodec
+from lfcodec import EncoderConfig, Frame, InputError, LensGrid, StreamError, VideoFormat
+from lfcodec.cli import lftool
+from lfcodec.io import open_output
+from lfcodec.lightfield.simulator import synthesize
+from lfcodec.research import Inspector, draw_picture, stream_info, trace_stream
+
+FORMAT, GRID = VideoFormat(90, 70), LensGrid(10.5, kind="hex-rows")
+
+
+@pytest.fixture(scope="module")
+def clip(tmp_path_factory):
+    """A folder with in.y4m and in.lfv, and what the encoder said of each frame."""
+    folder, coded = tmp_path_factory.mktemp("inspect"), []
+    frames = list(synthesize(FORMAT, GRID, 6, camera="focused"))
+    with lfcodec.Encoder(EncoderConfig(qp=27, grid=GRID, intra_period=4), coded.append) as encoder:
+        (folder / "in.lfv").write_bytes(b"".join(map(encoder.push, frames)) + encoder.finish())
+    with open_output(folder / "in.y4m", FORMAT) as sink:
+        for frame in frames:
+            sink.write(frame)
+    return folder, coded
+
+
+@pytest.fixture
+def run(clip, capsys, monkeypatch):
+    def run(line, status=0):
+        assert lftool.main(line.split()) == status
+        return capsys.readouterr()
+
+    monkeypatch.chdir(clip[0])
+    return run
+
+
+def test_pictures_are_what_the_encoder_made(clip):
+    folder, coded = clip
+    with Inspector(folder / "in.lfv") as inspector:
+        pictures = list(inspector.pictures())
+        assert sorted(picture.frame for picture in inspector.pictures(2, 3)) == [2, 3, 4]
+    assert [picture.number for picture in pictures] == list(range(6))
+    for picture in pictures:
+        made = coded[picture.frame]
+        assert (picture.kind, picture.qp, picture.size) == (made.kind, made.qp, made.size)
+        assert picture.decoded == made.reconstruction
+        assert set(picture.blocks["reference"].ravel()) <= {-1, picture.frame, *picture.references}
+        costs = picture.bits_by_element()
+        assert sum(costs.values()) == pytest.approx(8 * picture.size)
+        assert abs(costs["termination"]) < 24  # the flags' costs explain the data's length
+
+
+def test_any_tools_give_blocks_that_tile_the_frame_and_own_their_flags():
+    pictures = []
+    for seed in range(12):
+        stream = random_stream(random.Random(seed), without=["lossless"])
+        with (
+            Inspector(with_true_hashes(stream, decode_unchecked(stream))) as inspector,
+            suppress(StreamError),
+        ):
+            pictures.extend(inspector.pictures())
+    assert len(pictures) > 20
+    for picture in pictures:
+        blocks, flags = picture.blocks, picture.flags
+        assert picture.block_map(np.ones(len(blocks))).all()
+        assert (blocks["width"] * blocks["height"]).sum() == picture.decoded.planes[0].size
+        signs = flags[flags["element"] == picture.element_names.index("sign")]
+        assert blocks["has_residual"][signs["block"]].all() and (signs["bits"] == 1).all()
+
+
+@pytest.mark.parametrize("tree", ["pixel", "lens"])
+def test_vectors_are_in_samples_and_point_at_the_predictor(tree):
+    scene, grid = np.random.default_rng(0).integers(40, 200, (96, 128)), LensGrid(8)
+    frames = [
+        Frame((scene[y : y + 80, x : x + 96],), VideoFormat(96, 80, "400")) for x, y in ((0, 8), (8, 0))
+    ]
+    config = EncoderConfig(qp=20, grid=grid, gop="ld", overrides={"tree": tree, "hypotheses": 1})
+    with Inspector(lfcodec.encode(frames, config)) as inspector:
+        picture = inspector.picture(1)
+    assert np.median(picture.block_map("vector")[:, :, 0], axis=(0, 1)).tolist() == [8, -8]
+    assert picture.references == (0,) and picture.block_map("reference")[40, 40, 0] == 0
+
+
+def test_info(run, clip):
+    info, size = json.loads(run("info in.lfv --json").out), (clip[0] / "in.lfv").stat().st_size
+    assert info == stream_info("in.lfv") and LensGrid(**info["grid"]) == GRID
+    assert (info["frames"], info["bytes"], info["damage"]) == (6, size, None)
+    assert sum(info["bits"].values()) == pytest.approx(8 * size) and info["bits"]["sign"] > 0
+    assert sum(info["usage"]["mode"].values()) == pytest.approx(1)
+    assert stream_info("in.lfv", decode=False)["pictures"] == info["pictures"]
+    assert all(words in run("info in.lfv").out for words in ("90x70", "hex-rows", "nonzero", "skip:"))
+
+
+def test_info_shows_what_precedes_damage(run, clip):
+    (clip[0] / "cut.lfv").write_bytes((clip[0] / "in.lfv").read_bytes()[:-8])
+    result = run("info cut.lfv", 1)
+    assert "5 frames" in result.out and "picture 5 at byte" in result.err
+    assert "not an lfcodec stream" in run("info in.y4m", 1).err
+
+
+def test_the_trace_adds_up(run, clip):
+    lines = run("trace in.lfv --seek 3 --frames 1").out.splitlines()
+    assert lines == list(trace_stream("in.lfv", 3, 1))
+    start = next(number for number, line in enumerate(lines) if line.startswith("picture"))
+    bits = sum(float(line[28:37]) for line in lines[start:] if line.startswith("    "))
+    assert bits == pytest.approx(8 * clip[1][3].size, abs=80)  # framing, padding and termination
+    blocks = [line for line in lines if re.match(r"  block \d+: \d+x\d+ at", line)]
+    assert blocks and blocks == re.findall("  block.*", run("trace in.lfv --seek 3 --frames 1 --blocks").out)
+
+
+def test_inspect_writes_pictures_and_tables(run):
+    paths = run("inspect in.lfv -o look --seek 2 --original in.y4m").out.split()
+    assert len(paths) == 7 and all(imageio.imread(path).std() > 10 for path in paths if path.endswith("png"))
+    with Inspector("in.lfv") as inspector:
+        assert np.array_equal(np.load("look/0002_blocks.npy"), inspector.picture(2).blocks)
+    assert len(run("inspect in.lfv -o look --frames all --show blocks").out.split()) == 6
+
+
+def test_the_error_picture_holds_the_error(clip):
+    made = clip[1][1]
+    with Inspector(clip[0] / "in.lfv") as inspector:
+        figure = draw_picture(inspector.picture(1), "error", made.source, crop=(10, 20, 30, 99))
+    error = made.reconstruction.planes[0].astype(int) - made.source.planes[0]
+    assert np.array_equal(figure.axes[0].images[0].get_array(), error[20:, 10:40])
+
+
+@pytest.mark.parametrize(
+    "flags, status, words",
+    [
+        ("--show error", 2, "--original"),
+        ("--show colours", 2, "partitions"),
+        ("--crop 8x8+500+0", 2, "not in the 90x70 frame"),
+        ("--seek 6", 1, "no frame 6"),
+    ],
+)
+def test_a_bad_call_leaves_nothing(run, clip, flags, status, words):
+    assert words in run(f"inspect in.lfv -o nothing {flags}", status).err
+    assert not (clip[0] / "nothing").exists()
+
+
+def test_a_lossless_stream_has_sizes_but_no_blocks():
+    streams = (random_stream(random.Random(seed)) for seed in range(1000))
+    lossless = ((s, decode_unchecked(s)) for s in streams if "lossless" in Inspector(s).tools)
+    stream = next(
+        with_true_hashes(s, decoded) for s, decoded in lossless if decoded and not decoded[0][0].frame
+    )
+    info = stream_info(stream)
+    assert info["usage"] == {} and info["bits"]["data"] > 0 and "sign" not in info["bits"]
+    with Inspector(stream) as inspector, pytest.raises(InputError, match="not coded in blocks"):
+        draw_picture(inspector.picture(0), "modes")
