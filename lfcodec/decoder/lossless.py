@@ -7,7 +7,7 @@ from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.core.team import Team
 from lfcodec.errors import StreamError
 from lfcodec.frame import Frame
-from lfcodec.lossless.payload import Part, load_planes, split_parts
+from lfcodec.lossless.payload import REPEATED, STORED, Part, load_planes, split_parts
 from lfcodec.lossless.stripe import Choices, Stripe, split_into_stripes
 
 
@@ -33,7 +33,12 @@ class LosslessDecoder:
 
 def _decode_stripe(stripe: Stripe, part: Part, is_intra: bool, whole: tuple[np.ndarray, ...]) -> None:
     planes = stripe.cut(whole)
-    if part.is_stored:
+    if part.kind == REPEATED:
+        if is_intra:
+            raise StreamError("the stream is invalid: an intra picture repeats an earlier one")
+        for plane, previous in zip(planes, stripe.previous, strict=True):
+            plane[:] = previous
+    elif part.kind == STORED:
         load_planes(part.data, stripe.format.bit_depth, planes)
         stripe.accept_stored(planes)
     else:

@@ -15,7 +15,7 @@ from lfcodec.encoder.lossless_search import choose_tiles
 from lfcodec.encoder.lossless_training import choose_levels, train_weights
 from lfcodec.encoder.sequence import CodedFrame
 from lfcodec.frame import Frame
-from lfcodec.lossless.payload import Part, join_parts, store_planes, stored_size
+from lfcodec.lossless.payload import CODED, REPEATED, STORED, Part, join_parts, store_planes, stored_size
 from lfcodec.lossless.plane import PlaneModel
 from lfcodec.lossless.samples import Scan
 from lfcodec.lossless.stripe import Choices, Stripe, split_into_stripes
@@ -68,7 +68,7 @@ class LosslessEncoder:
             parts[index] = _encode_stripe(self._stripes[index], frame, is_intra)
 
         self._team.run(len(self._stripes), encode)
-        self._stored_stripes += sum(part.is_stored for part in parts.values())
+        self._stored_stripes += sum(part.kind == STORED for part in parts.values())
         return [parts[index] for index in sorted(parts)]
 
 
@@ -88,11 +88,13 @@ class _TrainedChoices(Choices):
 
 def _encode_stripe(stripe: Stripe, frame: Frame, is_intra: bool) -> Part:
     planes = [plane.astype(np.uint16, order="C") for plane in stripe.cut(frame.planes)]
+    if not is_intra and all(map(np.array_equal, planes, stripe.previous)):
+        return Part(REPEATED, b"")
     room = np.zeros(stored_size(planes, frame.format.bit_depth), np.uint8)
     coder = new_coder(WRITING, stripe.contexts[0], room)
     stripe.code(coder, _TrainedChoices(planes[0]), is_intra, planes)
     try:
-        return Part(False, finish_writing(coder))
+        return Part(CODED, finish_writing(coder))
     except OverflowError:
         stripe.accept_stored(planes)
-        return Part(True, store_planes(planes, frame.format.bit_depth))
+        return Part(STORED, store_planes(planes, frame.format.bit_depth))

@@ -4,9 +4,11 @@ import numpy as np
 
 from lfcodec.core.geometry import lattice_steps
 from lfcodec.grid import SUBPIXELS, LensGrid
-from lfcodec.lossless.taps import Vector
+from lfcodec.lossless.taps import CENTRE, Vector, is_earlier
 
 MAX_PHASES = 16  # along each axis of the lattice
+STRETCH_BITS = 6  # a disparity of d makes each step between lenses d / 64 longer
+MAX_DISPARITY = 32
 
 # Earlier lenses, nearest first, in steps (across, down).
 _NEIGHBOURS = {
@@ -21,10 +23,17 @@ def earlier_lenses(grid: LensGrid | None, shifts: Vector) -> list[Vector]:
     if grid is None:
         return []
     across, down = lattice_steps(grid)
-    return [
+    steps = [
         (i * across[0] + j * down[0] >> shifts[0], i * across[1] + j * down[1] >> shifts[1])
         for i, j in _NEIGHBOURS[grid.kind]
     ]
+    return [step for step in steps if is_earlier(step, CENTRE)]  # at a tiny pitch some round to later
+
+
+def stretched(steps: np.ndarray, disparity: np.ndarray | int) -> np.ndarray:
+    """Steps in 1/256 sample, as whole samples. A focused camera's content repeats at pitch plus disparity."""
+    unit = SUBPIXELS << STRETCH_BITS
+    return (steps * ((1 << STRETCH_BITS) + disparity) + unit // 2) // unit
 
 
 def lens_phases(grid: LensGrid | None, shifts: Vector, top: int, shape: tuple[int, int]) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A lossless picture's bytes: a list of its stripes' kinds and lengths, then the stripes.
 
 A stripe that coding would enlarge, such as noise, is stored: per plane, the low byte of each sample, then
-each higher bit of all samples, eight to a byte.
+each higher bit of all samples, eight to a byte. One that equals the previous picture's has no bytes.
 """
 
 from dataclasses import dataclass
@@ -12,10 +12,12 @@ from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.units import MAX_PAYLOAD
 from lfcodec.errors import StreamError
 
+CODED, STORED, REPEATED = range(3)
+
 
 @dataclass(frozen=True)
 class Part:
-    is_stored: bool
+    kind: int
     data: bytes
 
 
@@ -28,20 +30,20 @@ def join_parts(parts: list[Part]) -> bytes:
 
 def split_parts(data: bytes, count: int) -> list[Part]:
     fields = Fields(data)
-    entries = [_code_entry(fields, Part(False, b""), index == count - 1) for index in range(count)]
+    entries = [_code_entry(fields, Part(CODED, b""), index == count - 1) for index in range(count)]
     data, start, parts = fields.rest(), 0, []
-    for is_stored, length in entries:
+    for kind, length in entries:
         end = len(data) if length is None else start + length
         if end > len(data):
             raise StreamError("the stream is invalid: a stripe is longer than its picture")
-        parts.append(Part(is_stored, data[start:end]))
+        parts.append(Part(kind, data[start:end]))
         start = end
     return parts
 
 
-def _code_entry(fields: Fields, part: Part, is_last: bool) -> tuple[bool, int | None]:
-    is_stored = fields.flag("stored stripe", part.is_stored)
-    return is_stored, None if is_last else fields.number("stripe length", len(part.data), 0, MAX_PAYLOAD)
+def _code_entry(fields: Fields, part: Part, is_last: bool) -> tuple[int, int | None]:
+    kind = fields.number("stripe kind", part.kind, CODED, REPEATED)
+    return kind, None if is_last else fields.number("stripe length", len(part.data), 0, MAX_PAYLOAD)
 
 
 def stored_size(planes: list[np.ndarray], bit_depth: int) -> int:

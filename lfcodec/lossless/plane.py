@@ -4,33 +4,23 @@ A canvas is a stack of equally large layers with wide margins: the plane itself,
 planes coded before, each with its residuals. Any tap is then an offset from the sample being coded.
 """
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
 
 from lfcodec.bitstream.arithmetic import Coder
-from lfcodec.grid import SUBPIXELS, LensGrid
+from lfcodec.grid import LensGrid
 from lfcodec.jit.simd import LANES
 from lfcodec.lossless import taps
-from lfcodec.lossless.lattice import MAX_PHASES, earlier_lenses, lens_phases
-from lfcodec.lossless.samples import (
-    FRACTION_BITS,
-    LEARNT_BITS,
-    TILE,
-    TILE_BITS,
-    TRAINED_ZONES,
-    Scan,
-    code_rows,
-)
-from lfcodec.lossless.taps import Point, Tap, Vector
+from lfcodec.lossless.lattice import MAX_PHASES, earlier_lenses, lens_phases, stretched
+from lfcodec.lossless.samples import COLUMN_BITS, FIRST_ROW, LEARNT_BITS, ZONES, Learner, Scan, code_rows
+from lfcodec.lossless.taps import Tap, Vector
 
-X = np.array([8, 32, 8, 8, 16, 26, 5, 32, 14, 0, 8, 1, 64, 64, 16, 60], np.int64)
+TILE_BITS = 5
+TILE = 1 << TILE_BITS  # luma samples along a tile's side
 MOTION_X, MOTION_Y, DISPARITY = range(3)  # what a tile sends
-MAX_MOTION = 64
-STRETCH_BITS = 6  # a disparity of d makes each step between lenses d / 64 longer
-MAX_DISPARITY = 32
-SENT_BITS = 8  # of a trained weight
+SENT_BITS = 7  # the fraction bits of a trained weight
+TRAINED_ZONES = FIRST_ROW  # the first row has nothing to train on
 
 
 @dataclass(frozen=True)
@@ -41,102 +31,101 @@ class Layer:
     residuals: np.ndarray
 
 
-def stretched(steps: np.ndarray, disparity: np.ndarray) -> np.ndarray:
-    """Steps in 1/256 sample, as whole samples."""
-    unit = SUBPIXELS << STRETCH_BITS
-    return (steps * ((1 << STRETCH_BITS) + disparity) + unit // 2) // unit
-
-
 class PlaneModel:
+    """`weights` are the trained ones that were last sent, as [zone, tap]."""
+
     def __init__(self, shape: tuple[int, int], shifts: Vector, grid: LensGrid | None, top: int) -> None:
-        self.shape, self.shifts = shape, shifts
-        self.lenses = earlier_lenses(grid, shifts)
+        self.shape, self.shifts, self.lenses = shape, shifts, earlier_lenses(grid, shifts)
         self._phases = lens_phases(grid, shifts, top, shape)
-        steps = stretched(np.array(self.lenses or [(0, 0)]), np.array(0))
-        self._side_zone, self._top_zone = (int(reach) + 1 for reach in -steps[:4].min(axis=0))
-        self._period = min(max(int(-steps[:4, 0].min()), 1), shape[1])
-        self._reach = 3 * int(abs(steps).max()) // 2 + taps.RING_REACH + LANES
-        self._scan = Scan()
-        self.forget()
+        # On other grids a phase is only roughly one place in the lens, so there is less to learn.
+        self._phase_slowness = 0 if grid and grid.is_integer_rect else 1
+        self._steps = stretched(np.array(self.lenses or [(0, 0)]), 0)
+        self._taps: list[Tap] = []
 
     def forget(self) -> None:
-        self.weights = np.zeros((TRAINED_ZONES, 0), np.int32)  # as last sent
+        self._taps = []
 
-    def begin(self, tiles: np.ndarray, previous: Layer | None, guides: list[Layer]) -> Scan:
-        """Lay out the canvas. What was learnt carries over if the taps are those of the last picture."""
-        is_inter, scan = previous is not None, self._scan
-        chosen = taps.prediction_taps(self.lenses, len(guides), is_inter)
-        points = taps.spread_points(self.lenses, len(guides), is_inter)
-        if self.weights.shape[1] != len(chosen):
-            self._start_learning(len(chosen), len(points), tiles.shape[1])
-        self._paint(previous, guides, self._reach + int(abs(tiles[..., :DISPARITY]).max()))
-        scan.offsets = self._offsets(
-            [point for tap in chosen + list(map(Tap, points)) for point in tap], tiles
-        )
-        scan.width, scan.phases, scan.tiles_x = self.shape[1], self._phases, tiles.shape[1]
-        scan.tile_shift_x, scan.tile_shift_y = (TILE_BITS - shift for shift in self.shifts)
-        scan.top_zone, scan.side_zone, scan.period = self._top_zone, self._side_zone, self._period
-        scan.x = X
+    def begin(self, tiles: np.ndarray, largest: int, previous: Layer | None, guides: list[Layer]) -> Scan:
+        """Lay out a picture's canvas. What was learnt carries over if the taps are those of the last one."""
+        chosen = taps.prediction_taps(self.lenses, len(guides), previous is not None)
+        points = taps.spread_points(self.lenses, len(guides), previous is not None)
+        if chosen != self._taps:
+            self._taps, self._learner = chosen, self._new_learner(len(chosen), len(points))
+            self.weights = np.zeros((TRAINED_ZONES, len(chosen)), np.int32)
+        scan = self._new_scan(tiles.shape[1], len(chosen) + len(points), largest)
+        margin = scan.reach + int(abs(tiles[..., :DISPARITY]).max())
+        canvas = _new_canvas(self.shape, margin, previous, guides)
+        scan.canvas, scan.to_residuals = canvas[taps.SAMPLES], canvas.strides[0] // canvas.itemsize
+        scan.offsets = self._offsets(chosen + [Tap(point) for point in points], tiles, canvas)
+        self._canvas: np.ndarray | None = canvas
         return scan
 
-    def code(self, coder: Coder, weights: np.ndarray, largest: int, samples: np.ndarray) -> Layer:
+    def code(self, coder: Coder, scan: Scan, weights: np.ndarray, samples: np.ndarray) -> Layer:
         """Write `samples`, or read into them."""
-        scan, height = self._scan, self.shape[0]
-        self.weights, scan.largest = weights, largest
-        scan.trained[:TRAINED_ZONES] = weights << LEARNT_BITS - int(X[10])
-        self._canvas[taps.SAMPLES] = 0
-        for first in range(0, height, TILE):
-            code_rows(coder, scan, first, min(first + TILE, height), self._reach, samples)
-        return Layer(self._inside(taps.SAMPLES), self._inside(taps.RESIDUALS).copy())
+        canvas, self._canvas, self.weights = self._canvas, None, weights
+        assert canvas is not None
+        self._learner.trained[:TRAINED_ZONES] = weights << LEARNT_BITS - SENT_BITS
+        for first in range(0, len(samples), TILE):
+            code_rows(coder, scan, first, min(first + TILE, len(samples)), samples)
+        return Layer(canvas[taps.SAMPLES], canvas[taps.RESIDUALS].copy())
 
-    def preview(self, samples: np.ndarray) -> None:
-        """Put the samples where coding will put them, so that the encoder can train on the taps."""
-        self._paint_layer(taps.SAMPLES, samples.astype(np.int32) << FRACTION_BITS)
-        margin, canvas = self._margin, self._canvas[taps.SAMPLES]
-        canvas[: margin - 4] = 0
-        canvas[margin + 1 :, :margin] = canvas[margin:-1, margin, None]
-        for x in range(margin + self.shape[1], margin + self.shape[1] + self._reach):
-            canvas[:, x] = canvas[:, x - self._period]
-
-    def _start_learning(self, tap_count: int, point_count: int, columns: int) -> None:
-        scan = self._scan
-        scan.tap_count, scan.point_count = tap_count, point_count
-        self.weights = np.zeros((TRAINED_ZONES, tap_count), np.int32)
-        scan.trained, scan.by_phase, scan.by_column = (
-            np.zeros((rows, tap_count), np.int32) for rows in (TRAINED_ZONES + 1, MAX_PHASES**2, columns * 8)
-        )
-        inputs = tap_count + point_count
-        scan.inputs, scan.square, scan.late, scan.activity_weights = (
-            np.zeros(shape, np.int32)
-            for shape in ((LANES, inputs), (LANES, LANES), (inputs, 3), TRAINED_ZONES + 1)
-        )
-        scan.spread_weights = np.full(
-            (TRAINED_ZONES + 1, point_count), (1 << LEARNT_BITS) // point_count, np.int32
+    def _new_learner(self, tap_count: int, point_count: int) -> Learner:
+        return Learner(
+            tap_count=tap_count,
+            point_count=point_count,
+            trained=np.zeros((len(ZONES), tap_count), np.int32),
+            by_phase=np.zeros((MAX_PHASES**2, tap_count), np.int32),
+            by_column=np.zeros(((self.shape[1] >> COLUMN_BITS) + 1, tap_count), np.int32),
+            phase_slowness=self._phase_slowness,
+            point_weights=np.full((len(ZONES), point_count), (1 << LEARNT_BITS) // point_count, np.int32),
+            activity_weights=np.zeros(len(ZONES), np.int32),
         )
 
-    def _paint(self, previous: Layer | None, guides: list[Layer], margin: int) -> None:
-        layers = taps.FIRST_GUIDE + taps.LAYERS_PER_GUIDE * len(guides)
-        self._margin = margin
-        self._canvas = np.zeros((layers, *(size + 2 * margin for size in self.shape)), np.int32)
-        for index, layer in enumerate([previous, *guides]):
-            if layer:
-                self._paint_layer(taps.PREVIOUS + taps.LAYERS_PER_GUIDE * index, layer.samples)
-                self._inside(taps.PREVIOUS_RESIDUALS + taps.LAYERS_PER_GUIDE * index)[:] = layer.residuals
-        self._scan.canvas = self._inside(taps.SAMPLES)
-        self._scan.to_residuals = (taps.RESIDUALS - taps.SAMPLES) * self._canvas[0].size
+    def _new_scan(self, tiles_x: int, input_count: int, largest: int) -> Scan:
+        width, (lens_x, lens_y) = self.shape[1], -self._steps[:4].min(axis=0)
+        return Scan(
+            learner=self._learner,
+            width=width,
+            # Disparity stretches a step by up to a half, and a vector load reads LANES samples.
+            reach=3 * abs(self._steps).max() // 2 + taps.RING_REACH + LANES,
+            period=min(max(lens_x, 1), width),
+            largest=largest,
+            top_zone=lens_y + 1,
+            side_zone=lens_x + 1,
+            phases=self._phases,
+            tile_shift_x=TILE_BITS - self.shifts[0],
+            tile_shift_y=TILE_BITS - self.shifts[1],
+            tiles_x=tiles_x,
+            input_count=input_count,
+            inputs=np.zeros((LANES, input_count), np.int32),
+            square=np.zeros((LANES, LANES), np.int32),
+            late=np.zeros((input_count, 3), np.int32),
+        )
 
-    def _paint_layer(self, layer: int, values: np.ndarray) -> None:
-        self._canvas[layer] = np.pad(values, self._margin, "edge")
+    def _offsets(self, inputs: list[Tap], tiles: np.ndarray, canvas: np.ndarray) -> np.ndarray:
+        """[tile, (plus, minus) of each input]"""
+        points = [(point.layer, *point.shift, *point.lens) for tap in inputs for point in tap]
+        layers, shifts, lenses = np.split(np.array(points, np.int32), [1, 3], axis=1)
+        layer_size, stride, _ = (size // canvas.itemsize for size in canvas.strides)
+        tiles, layers, halved = tiles.reshape(-1, 3), layers[:, 0], np.array(self.shifts, np.int32)
+        disparities, choice = np.unique(tiles[:, DISPARITY], return_inverse=True)
+        places = shifts + stretched(lenses, disparities[:, None, None])
+        offsets = ((layers - taps.SAMPLES) * layer_size + places[..., 1] * stride + places[..., 0])[choice]
+        motion = (tiles[:, :DISPARITY] + halved) >> halved
+        moves = (layers == taps.PREVIOUS) | (layers == taps.PREVIOUS_RESIDUALS)
+        return offsets + (motion[:, MOTION_Y] * stride + motion[:, MOTION_X])[:, None] * moves
 
-    def _inside(self, layer: int) -> np.ndarray:
-        return self._canvas[layer, self._margin : -self._margin, self._margin : -self._margin]
 
-    def _offsets(self, points: list[Point], tiles: np.ndarray) -> np.ndarray:
-        """[tile, point]"""
-        layers, shifts, lenses = (np.array(column, np.int64) for column in zip(*points, strict=True))
-        tiles = tiles.reshape(-1, 1, 3).astype(np.int64)
-        moves = np.isin(layers, (taps.PREVIOUS, taps.PREVIOUS_RESIDUALS))[:, None]
-        motion = (tiles[..., :DISPARITY] + np.array(self.shifts)) >> np.array(self.shifts)
-        places = shifts + stretched(lenses, tiles[..., DISPARITY:]) + moves * motion
-        _, rows, stride = self._canvas.shape
-        return (((layers - taps.SAMPLES) * rows + places[..., 1]) * stride + places[..., 0]).astype(np.int32)
+def _new_canvas(
+    shape: tuple[int, int], margin: int, previous: Layer | None, guides: list[Layer]
+) -> np.ndarray:
+    """[layer, y, x], as a window inside the margins. Those of earlier pictures repeat their edge samples."""
+    layers = taps.FIRST_GUIDE + taps.LAYERS_PER_GUIDE * len(guides)
+    canvas = np.zeros((layers, shape[0] + 2 * margin, shape[1] + 2 * margin), np.int32)
+    inside = canvas[:, margin:-margin, margin:-margin]
+    for index, layer in zip(range(taps.PREVIOUS, layers, 2), [previous, *guides], strict=True):
+        if layer:
+            inside[index], inside[index + 1], padded = layer.samples, layer.residuals, canvas[index]
+            padded[:margin], padded[-margin:] = padded[margin], padded[-margin - 1]
+            padded[:, :margin], padded[:, -margin:] = padded[:, margin, None], padded[:, -margin - 1, None]
+    return inside

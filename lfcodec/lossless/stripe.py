@@ -1,12 +1,14 @@
 """A stripe: a band of rows, in all planes, that is coded on its own so that threads can share a picture."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from lfcodec.bitstream.arithmetic import Coder
 from lfcodec.frame import CHROMA_SHIFTS, VideoFormat
 from lfcodec.grid import LensGrid
-from lfcodec.lossless.plane import Layer, PlaneModel
-from lfcodec.lossless.samples import FRACTION_BITS, TILE, Scan
+from lfcodec.lossless.plane import TILE, Layer, PlaneModel
+from lfcodec.lossless.samples import FRACTION_BITS, Scan
 from lfcodec.lossless.syntax import code_levels, code_tiles, code_weights, initial_contexts
 
 STRIPE_PIXELS = 1 << 19
@@ -28,7 +30,7 @@ class Choices:
 
 class Stripe:
     def __init__(self, format: VideoFormat, grid: LensGrid | None, top: int, bottom: int) -> None:
-        self.format, self.grid = format, grid
+        self.format, self.grid, self._largest = format, grid, (1 << format.bit_depth) - 1
         self._order = (1, 0, 2) if format.matrix == "rgb" else range(len(format.plane_shapes))  # green first
         self.tile_counts = -(-(bottom - top) // TILE), -(-format.width // TILE)
         self.models, self._rows = [], []
@@ -51,15 +53,15 @@ class Stripe:
         coder.contexts, tiles = self.contexts[0], choices.tiles(self, not is_intra)
         code_tiles(coder, tiles, not is_intra, self.grid is not None)
         coded: list[Layer] = []
-        for index, (model, plane) in enumerate(zip(self.models, planes, strict=True)):
-            coder.contexts, largest = self.contexts[index], (1 << self.format.bit_depth) - 1
-            levels = code_levels(coder, choices.levels(plane), largest)
-            samples = _places(plane, levels)
+        for index, plane in enumerate(planes):
+            coder.contexts, model = self.contexts[index], self.models[index]
+            levels = code_levels(coder, choices.levels(plane), self._largest)
+            samples, largest = _places(plane, levels), self._largest if levels is None else len(levels) - 1
             previous = None if is_intra else self._previous_layer(index, levels)
-            scan = model.begin(tiles, previous, [_resized(layer, model) for layer in coded])
+            scan = model.begin(tiles, largest, previous, [_resized(layer, model) for layer in coded])
             weights = choices.weights(model, scan, samples)
             code_weights(coder, model.weights, weights)
-            coded.append(model.code(coder, weights, largest if levels is None else len(levels) - 1, samples))
+            coded.append(model.code(coder, scan, weights, samples))
             plane[:] = samples if levels is None else levels[samples]
         self.previous, self._residuals = planes, [layer.residuals for layer in coded]
 
@@ -84,7 +86,7 @@ def split_into_stripes(format: VideoFormat, grid: LensGrid | None) -> list[Strip
     least_rows = max(4 * TILE, MIN_STRIPE_LENSES * int(grid.pitch_y if grid else 0))
     count = max(min(format.width * format.height // STRIPE_PIXELS, format.height // least_rows) & -2, 1)
     edges = [min(tile_rows * index // count * TILE, format.height) for index in range(count + 1)]
-    return [Stripe(format, grid, top, bottom) for top, bottom in zip(edges, edges[1:], strict=False)]
+    return [Stripe(format, grid, top, bottom) for top, bottom in pairwise(edges)]
 
 
 def _places(samples: np.ndarray, levels: np.ndarray | None) -> np.ndarray:

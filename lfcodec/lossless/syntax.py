@@ -1,14 +1,15 @@
-"""What a stripe sends besides residuals: each tile's displacements, the levels in use, and trained weights."""
+"""What a stripe sends besides residuals: its tiles' vectors, the levels in use, and trained weights."""
 
 import numpy as np
 
 from lfcodec.bitstream.arithmetic import AGE, CERTAIN, FAST, SLOW, Coder, code_flag, code_golomb, code_signed
 from lfcodec.errors import StreamError
 from lfcodec.jit import Ints, kernel
-from lfcodec.lossless.plane import MAX_DISPARITY, MAX_MOTION
-from lfcodec.lossless.samples import SAMPLE_CONTEXTS
+from lfcodec.lossless.lattice import MAX_DISPARITY
+from lfcodec.lossless.residuals import SAMPLE_CONTEXTS
 
-MAX_WEIGHT = 2047
+MAX_MOTION = 64
+MAX_WEIGHT = 1023
 _PREFIXES = 12
 _TILE, _WEIGHT, _GAP, _HAS_LEVELS, _END = (_PREFIXES * place for place in (0, 3, 6, 7, 8))
 _PLANES = 3

@@ -5,6 +5,7 @@ in small clusters: around the sample itself, and around its counterpart in each 
 the difference of two samples, mostly neighbours, which frees it from brightness and lets weights learn fast.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from lfcodec.grid import SUBPIXELS
@@ -12,7 +13,7 @@ from lfcodec.jit.simd import LANES
 
 # The layers of a canvas. Each picture layer is followed by the residuals that its coding left.
 ZERO, SAMPLES, RESIDUALS, PREVIOUS, PREVIOUS_RESIDUALS, FIRST_GUIDE = range(6)
-LAYERS_PER_GUIDE = 2
+LAYERS_PER_GUIDE = 2  # a guide is a plane of the same picture that was coded earlier
 
 Vector = tuple[int, int]  # (x, y)
 CENTRE, WEST, NORTH, EAST, SOUTH = (0, 0), (-1, 0), (0, -1), (1, 0), (0, 1)
@@ -42,24 +43,38 @@ class Tap(NamedTuple):
 
 def prediction_taps(lenses: list[Vector], guides: int, is_inter: bool) -> list[Tap]:
     """`lenses` are the steps to earlier lenses, nearest first; `guides` counts the planes coded before."""
-    taps = []
-    for rank, lens in enumerate(lenses):
-        shifts = CROSS + CORNERS if rank < 2 else CROSS if rank < 4 else (WEST, NORTH)
-        taps += _cluster(SAMPLES, lens, [shift for shift in shifts if _is_earlier(lens, shift)])
-        taps.append(Tap(Point(SAMPLES, WEST, lens), Point(SAMPLES, WEST)))
+    taps = _lens_taps(lenses[:4] if is_inter else lenses, is_inter or guides > 0)
+    taps += [Tap(Point(RESIDUALS, CENTRE, lens)) for lens in lenses[:4]]
+    taps += [Tap(Point(RESIDUALS, shift)) for shift in RING[:4]]
     for layer in _guide_layers(guides):
-        taps += [Tap(Point(layer + 1)), *_cluster(layer, CENTRE, CROSS + CORNERS[:2])]
+        taps += [
+            Tap(Point(layer + 1)),
+            *_cluster(layer, CENTRE, CROSS[:2] if is_inter else CROSS + RING[2:4]),
+        ]
         taps += [Tap(Point(layer, CENTRE, lens), Point(layer)) for lens in lenses[:2]]
     if is_inter:
-        taps += _cluster(PREVIOUS, CENTRE, CROSS + CORNERS + RING[4:6])
-        taps += [Tap(Point(PREVIOUS, WEST), Point(SAMPLES, WEST)), Tap(Point(PREVIOUS_RESIDUALS))]
-        around = [(sign * x, sign * y) for x, y in lenses[:4] for sign in (1, -1)]
-        taps += [Tap(Point(PREVIOUS, CENTRE, lens), Point(PREVIOUS)) for lens in around]
-    nearby = 11 if lenses else 17
-    nearby += -(len(taps) + nearby) % LANES
-    return [
-        Tap(Point(SAMPLES, shift), Point(SAMPLES, _inwards(shift))) for shift in RING[1 : nearby + 1]
-    ] + taps
+        taps += _previous_taps(lenses[:4])
+    nearby = (7 if guides else 11) if lenses else 17
+    nearby += -(len(taps) + nearby) % LANES  # the ring fills the last vector
+    return [Tap(Point(SAMPLES, at), Point(SAMPLES, _inwards(at))) for at in RING[1 : nearby + 1]] + taps
+
+
+def _lens_taps(lenses: list[Vector], is_brief: bool) -> list[Tap]:
+    """Where other pictures help too, smaller clusters do as well and are faster."""
+    taps = []
+    for rank, lens in enumerate(lenses):
+        shifts = (CROSS + CORNERS, CROSS, CROSS[:2])[min(rank // 2 + is_brief, 2)]
+        taps += _cluster(SAMPLES, lens, [shift for shift in shifts if is_earlier(lens, shift)])
+        taps.append(Tap(Point(SAMPLES, WEST, lens), Point(SAMPLES, WEST)))
+    return taps
+
+
+def _previous_taps(lenses: list[Vector]) -> list[Tap]:
+    """Neighbouring samples interpolate pixel motion, and neighbouring lenses ray-space motion."""
+    taps = _cluster(PREVIOUS, CENTRE, CROSS + CORNERS + RING[4:6])
+    taps += [Tap(Point(PREVIOUS, WEST), Point(SAMPLES, WEST)), Tap(Point(PREVIOUS_RESIDUALS))]
+    around = [(sign * x, sign * y) for x, y in lenses for sign in (1, -1)]
+    return taps + [Tap(Point(PREVIOUS, CENTRE, lens), Point(PREVIOUS)) for lens in around]
 
 
 def spread_points(lenses: list[Vector], guides: int, is_inter: bool) -> list[Point]:
@@ -76,11 +91,11 @@ def _guide_layers(guides: int) -> list[int]:
     return [FIRST_GUIDE + LAYERS_PER_GUIDE * guide for guide in range(guides)]
 
 
-def _cluster(layer: int, lens: Vector, shifts: list[Vector] | tuple[Vector, ...]) -> list[Tap]:
+def _cluster(layer: int, lens: Vector, shifts: Iterable[Vector]) -> list[Tap]:
     return [Tap(Point(layer, shift, lens), Point(layer, CENTRE, lens)) for shift in shifts]
 
 
-def _is_earlier(lens: Vector, shift: Vector) -> bool:
+def is_earlier(lens: Vector, shift: Vector) -> bool:
     x, y = ((step + SUBPIXELS // 2) // SUBPIXELS + offset for step, offset in zip(lens, shift, strict=True))
     return (y, x) < (0, 0)
 
