@@ -20,7 +20,7 @@ def _element(name: str, *counts: int) -> int:
 
 
 SIZE_CLASSES = 5
-EXPECTATIONS = 11
+EXPECTATIONS = 8
 VECTOR_PREFIXES = 8
 
 QP_OFFSET = _element("qp_offset", 3)

@@ -41,7 +41,8 @@ def _classes(*first_values: int) -> np.ndarray:
     return np.searchsorted(first_values, np.arange(256), side="right").astype(np.uint8)
 
 
-_EXPECTATION_CLASS = _classes(1, 3, 5, 8, 12, 17, 25, 37, 57, 91)
+EXPECTATION_STEPS = (1, 3, 6, 10, 17, 29, 54)
+_EXPECTATION_CLASS = _classes(*EXPECTATION_STEPS)
 _COUNT_CLASS = _classes(1, 3, 6, 11, 20)
 _FOUND_CLASS = _classes(2, 3, 6)
 _DISTANCE_CLASS = _classes(1, 2, 4)
@@ -230,4 +231,4 @@ def above_two_context(frequency: int, expected: int) -> int:
 
 @inline
 def remainder_context(frequency: int, expected: int) -> int:
-    return REMAINDER + 6 * (4 * (frequency == 0) + max(expected - 7, 0))
+    return REMAINDER + 6 * (4 * (frequency == 0) + max(expected - 4, 0))

@@ -1,5 +1,10 @@
 """Runs the in-loop filters over a picture, in order: deblocking, the non-local mean, the Wiener filter."""
 
+from lfcodec.filters.nonlocal_mean import Nonlocal, average_row, new_nonlocal
+from lfcodec.core.state import LUMA
+from lfcodec.core.blocks import Rect
+from lfcodec.predict.shading import flatten
+from lfcodec.encoder.setup import X
 from lfcodec.bitstream.filter_syntax import remember
 from lfcodec.core.geometry import new_plane
 from lfcodec.core.pictures import fill_margin
@@ -18,6 +23,9 @@ class LoopFilter:
         for wiener in self.wieners:
             wiener.target = new_plane(wiener.layout)
         self.recent: list[list[Filters]] = [[] for _ in planes]
+        self._nonlocal = new_nonlocal(coding.sequence) if coding.sequence.tools.nonlocal_filter else None
+        if self._nonlocal:
+            self.wieners[LUMA].nonlocal_mean = self._nonlocal.mean
 
     def forget(self) -> None:
         self.recent = [[] for _ in self.wieners]
@@ -33,8 +41,19 @@ class LoopFilter:
         for plane in planes:
             wiener = self.wieners[plane]
             wiener.source = self._coding.pictures[0].planes[plane].samples
-            wiener.limit = min(int(quantiser_step(self._coding.qp, 0)) * 4, 65535)
+            wiener.limit = min(int(quantiser_step(self._coding.qp, 0) * X[31]), 65535)
             fill_margin(wiener.layout, wiener.source)
+        if self._nonlocal and LUMA in planes:
+            self._average_matches(self._nonlocal)
+
+    def _average_matches(self, state: Nonlocal) -> None:
+        layout, plane, workspaces = state.layout, self._coding.pictures[0].planes[LUMA], self._workspaces
+        if self._coding.sequence.tools.shading:
+            flatten(layout, plane, Rect(0, 0, layout.width, layout.height))
+            fill_margin(layout, plane.flat)
+        state.plane, state.noise = plane, int(quantiser_step(self._coding.qp, 0) * X[30])
+        self._team.run(self._coding.sequence.ctus_y, lambda member, row: average_row(state, workspaces[member], row))
+        fill_margin(layout, state.mean)
 
     def filter(self, plane: int, filters: Filters) -> None:
         """Fill the Wiener filter's target."""

@@ -4,7 +4,7 @@ from lfcodec.bitstream.arithmetic import Coder
 from lfcodec.core.blocks import Block, Motion
 from lfcodec.core.state import LevelPlane, Picture, Workspace
 from lfcodec.encoder.search.probe import Matcher, Search
-from lfcodec.encoder.trellis import Trellis
+from lfcodec.encoder.trellis_group import Trellis
 from lfcodec.jit import Floats, Ints, Struct, View
 
 MAX_DEPTH = 8  # four quad splits, three binary ones, and the leaf
@@ -73,6 +73,7 @@ class Decider(Struct):
     split_levels: View[LevelPlane]  # per depth of the transform tree
     costs: Floats  # scratch: per intra mode or merge candidate
     split_costs: Floats  # [depth, split]
+    was_skipped: Ints  # per depth: whether the best single block is a skip
     matcher: Matcher
     search: Search
     found: View[Motion]  # [depth, source]: the last vector found there

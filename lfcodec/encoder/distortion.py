@@ -7,7 +7,7 @@ from lfcodec.predict.shading import MIN_GAIN_BITS
 from lfcodec.residual.transform import RESIDUAL_SHIFT
 
 _HALF = 1 << RESIDUAL_SHIFT - 1
-_LARGEST_ERROR = 2000  # keeps a column's sum of squares within 32 bits
+_ROWS_PER_SUM = 64  # so many squares fit in 32 bits
 
 
 @kernel
@@ -17,30 +17,30 @@ def subtract(source: Samples, prediction: Ints, residual: Ints, width: int, heig
             store(residual, y, x, (load(source, y, x) - load(prediction, y, x) + _HALF) >> RESIDUAL_SHIFT)
 
 
-@inline
-def _squared(error: Vec) -> Vec:
-    size = min(abs(error), _LARGEST_ERROR)
-    return size * size
+
 
 
 @kernel
 def energy(residual: Ints, width: int, height: int) -> int:
     result = 0
-    for x in range(0, width, LANES):
-        sums = splat(0)
-        for y in range(height):
-            sums += _squared(load(residual, y, x))
-        result += total(sums & first_lanes(width - x))
+    for top in range(0, height, _ROWS_PER_SUM):
+        for x in range(0, width, LANES):
+            sums = splat(0)
+            for y in range(top, min(top + _ROWS_PER_SUM, height)):
+                sums += load(residual, y, x) * load(residual, y, x)
+            result += total(sums & first_lanes(width - x))
     return result
 
 
 @kernel
 def squared_error(first: Samples, second: Samples, width: int, height: int) -> int:
+    """Of up to _ROWS_PER_SUM rows."""
     result = 0
     for x in range(0, width, LANES):
         sums = splat(0)
         for y in range(height):
-            sums += _squared((load(first, y, x) - load(second, y, x) + _HALF) >> RESIDUAL_SHIFT)
+            error = (load(first, y, x) - load(second, y, x) + _HALF) >> RESIDUAL_SHIFT
+            sums += error * error
         result += total(sums & first_lanes(width - x))
     return result
 

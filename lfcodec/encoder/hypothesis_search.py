@@ -1,5 +1,6 @@
 """Finding one hypothesis of a block, given its others: a whole-sample search, then the fractions."""
 
+from lfcodec.predict.interpolate import PHASES, displaced, interpolate
 from lfcodec.core.blocks import SELF, Block, Motion, Rect
 from lfcodec.core.rows import copy_ints
 from lfcodec.core.state import LUMA, plane_rect
@@ -45,16 +46,33 @@ def aim_at_remainder(d: Decider, block: Block, slot: int) -> None:
 
 
 @kernel
+def _error_in_some_views(d: Decider, motion: Motion) -> float:
+    """In the lens tree all views move alike, so a few rows of them stand for the block."""
+    matcher, layout, area = d.matcher, d.ws.coding.sequence.layouts[LUMA], d.matcher.area
+    place, cell_h = displaced(layout, area, motion), layout.cell_h
+    size, count, error = Rect(layout.cell_w, 1, area.w, area.h // cell_h), min(int(d.effort.x[18]), cell_h), 0
+    for index in range(count):
+        v = (2 * index + 1) * cell_h // (2 * count)
+        source = matcher.reference.at(place.y + v, place.x).with_stride(matcher.reference.stride * cell_h)
+        interpolate(d.ws, source, d.ws.prediction, size, motion.x & PHASES - 1, motion.y & PHASES - 1)
+        target = matcher.target.at(v, 0).with_stride(matcher.target.stride * cell_h)
+        error += satd(target, d.ws.prediction, size.w, size.h)
+    return error * cell_h / count
+
+
+@kernel
 def _exact_cost(d: Decider, motion: Motion) -> float:
     matcher, layout, area = d.matcher, d.ws.coding.sequence.layouts[LUMA], d.matcher.area
     if not is_allowed(matcher, motion):
         return NEVER
-    fetch(d.ws, layout, matcher.reference, area, motion, d.ws.prediction)
-    if matcher.is_shaded:
-        reshade(layout, area, d.ws.prediction)
-    return satd(matcher.target, d.ws.prediction, area.w, area.h) * matcher.weight + vector_cost(
-        matcher, motion.x, motion.y
-    )
+    if motion.ray and layout.cell_h > 1:
+        error = _error_in_some_views(d, motion)
+    else:
+        fetch(d.ws, layout, matcher.reference, area, motion, d.ws.prediction)
+        if matcher.is_shaded:
+            reshade(layout, area, d.ws.prediction)
+        error = satd(matcher.target, d.ws.prediction, area.w, area.h)
+    return error * matcher.weight + vector_cost(matcher, motion.x, motion.y)
 
 
 @inline

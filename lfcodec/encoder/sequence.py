@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from lfcodec.encoder.shading_estimation import estimate_shading
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.bitstream.units import PICTURE, SYNC, pack_unit
 from lfcodec.config import EncoderConfig
@@ -27,9 +28,14 @@ class CodedFrame:
 
 
 def choose_header(frame: Frame, config: EncoderConfig, team: Team) -> SequenceHeader:
+    if config.lossless:
+        return SequenceHeader(frame.format, config.grid, Tools(lossless=1))
     switches = config.switches()
     lens_tree = switches.tree != "pixel" and suits_lens_tree(config.grid)
-    return SequenceHeader(frame.format, config.grid, choose_tools(switches, config.grid, lens_tree))
+    tools = choose_tools(switches, config.grid, lens_tree)
+    shading = estimate_shading(frame, config.grid) if config.grid and switches.shading and not lens_tree else None
+    tools.shading = shading is not None
+    return SequenceHeader(frame.format, config.grid, tools, shading)
 
 
 class SequenceEncoder:

@@ -16,7 +16,7 @@ from lfcodec.encoder.decider import MAX_DEPTH, SOURCES, Candidate, Decider, Effo
 from lfcodec.encoder.search import find_search
 from lfcodec.encoder.search.lattice import local, self_lattice
 from lfcodec.encoder.search.probe import SHORTLIST_ROOM, Matcher, Point, Search, SearchOptions
-from lfcodec.encoder.trellis import new_trellis
+from lfcodec.encoder.trellis_group import new_trellis
 from lfcodec.grid import LensGrid
 from lfcodec.switches import Switches
 
@@ -42,7 +42,7 @@ for _k, _v in {
     14: 0.57,
     15: 1.0,
     16: 0.55,
-    17: 1.0,
+    17: 1.0, 18: 2, 19: 0, 30: 1.0, 31: 4, 32: 1.0, 33: 16, 34: 4,
 }.items():
     X[_k] = _v
 for _item in os.environ.get("LFX", "").split():
@@ -52,7 +52,7 @@ for _item in os.environ.get("LFX", "").split():
 def choose_tools(switches: Switches, grid: LensGrid | None, lens_tree: bool) -> Tools:
     """The switches, less the tools that this grid or tree has no use for."""
     pixel_tree, has_grid = not lens_tree, grid is not None
-    ray_motion = RAY_PRECISIONS.index(switches.ray_mc) * has_grid
+    ray_motion = RAY_PRECISIONS.index(switches.ray_mc) * has_grid * (switches.ray_mc != "fine" or (has_grid and grid.is_integer_rect))
     self_hypotheses = {"off": 0, "uni": 1, "restricted": 2, "bi": switches.hypotheses}[
         switches.ss
     ] * pixel_tree
@@ -73,6 +73,7 @@ def choose_tools(switches: Switches, grid: LensGrid | None, lens_tree: bool) -> 
         extra_hypotheses=max(switches.hypotheses - 2, 0),
         dependent_quantisation=switches.dependent_quant,
         wiener_filter=switches.wiener,
+        nonlocal_filter=switches.wiener and switches.nonlocal_filter and pixel_tree and has_grid,
         experiment=int(X[63]),
     )
 
@@ -107,6 +108,7 @@ def new_decider(ws: Workspace, effort: Effort, switches: Switches) -> Decider:
     d.costs, d.split_costs = np.zeros(INTRA_MODES), np.zeros((MAX_DEPTH, 8))
     d.found = np.zeros((MAX_DEPTH, SOURCES), Motion.dtype)
     d.found_costs, d.lowest_found = np.zeros((MAX_DEPTH, SOURCES)), np.zeros(MAX_DEPTH)
+    d.was_skipped = np.zeros(MAX_DEPTH, np.int32)
     d.matcher = Matcher(ws=ws, target=new_scratch(sequence))
     d.search = _new_search(d.matcher, switches)
     return d

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Self
 
+from lfcodec.encoder.lossless import LosslessEncoder
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import SequenceHeader, code_sequence_header
 from lfcodec.bitstream.units import SEQUENCE, end_unit, pack_unit, stream_start
@@ -82,7 +83,8 @@ class Encoder:
 
     def _begin(self, first_frame: Frame, start: int) -> bytes:
         self._header, fields = choose_header(first_frame, self._config, self._team), Fields()
-        self._sequence = SequenceEncoder(self._header, self._config, self._team, self._on_frame, start)
+        kind = LosslessEncoder if self._config.lossless else SequenceEncoder
+        self._sequence = kind(self._header, self._config, self._team, self._on_frame, start)
         code_sequence_header(fields, self._header)
         return stream_start() + pack_unit(SEQUENCE, fields.to_bytes())
 

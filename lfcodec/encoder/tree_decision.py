@@ -1,5 +1,6 @@
 """Choosing a CTU's coding tree: at each node, the best single block against each way to split it."""
 
+from lfcodec.encoder.trellis_group import tabulate_level_prices
 from lfcodec.bitstream.arithmetic import refresh_prices
 from lfcodec.bitstream.contexts import CONTEXT_COUNT
 from lfcodec.bitstream.tree_syntax import can_split, code_split
@@ -167,6 +168,8 @@ def _is_worth_trying(d: Decider, rect: Rect, node: Node, split: int) -> bool:
             and not d.saved[node.depth].blocks[0].is_intra
         ):
             return False
+        if x[19] and node.depth and d.was_skipped[node.depth] and d.was_skipped[node.depth - 1] >= x[19] - 1:
+            return False
         if is_bare and whole < d.lam * x[9] * rect.w * rect.h * sequence.unit_w * sequence.unit_h:
             return False
         return True
@@ -188,6 +191,7 @@ def _decide_node(d: Decider, rect: Rect, node: Node, splits: int) -> float:
     d.depth, d.binary_depth = node.depth, node.binary_depth
     _decide_block(d, rect, splits)
     _save_block(d, saved)
+    d.was_skipped[node.depth] = d.best.blocks[0].is_skipped
     lowest = d.best_cost + _split_cost(d, rect, node, NO_SPLIT)
     for split in range(8):
         costs[split] = NEVER if split else lowest
@@ -217,6 +221,7 @@ def _decide_node(d: Decider, rect: Rect, node: Node, splits: int) -> float:
 def decide_ctu(d: Decider, row: int, column: int) -> None:
     ws, coding = d.ws, d.ws.coding
     refresh_prices(d.coder, CONTEXT_COUNT)
+    tabulate_level_prices(d.trellis)
     for source in range(16):
         d.found[0, source] = Motion(0, 0, source >> 1, source & 1)  # no CTU depends on its thread's last
     first = ws.index = first_block_index(coding.sequence, row, column)

@@ -57,8 +57,23 @@ def total(values: Vec) -> Any:
 
 
 @Primitive
+def smallest(values: Vec) -> Any:
+    """The lowest of the lanes."""
+
+
+@Primitive
+def lane_bits(condition: Vec) -> Any:
+    """A number whose bit i is set where lane i is not zero."""
+
+
+@Primitive
 def swap_lanes(values: Vec, distance: int) -> Vec:
     """Lane i takes lane i ^ distance. The distance must be a constant."""
+
+
+@Primitive
+def pick(values: Vec, indices: Vec) -> Vec:
+    """Lane i takes lane indices[i] & 7."""
 
 
 @Primitive

@@ -53,14 +53,13 @@ def gather_border(ws: Workspace, rect: Rect, plane: int) -> None:
     above, left = min(known.w // cell_w, reach), min(known.h // cell_h, reach)
     first, last = (-1 - left if left else 0), (above - 1 if above else -2)
     samples = ws.coding.pictures[0].planes[plane].samples.at(area.y, area.x)
-    for n in range(-1 - reach - OVERRUN, reach + OVERRUN):
-        nearest = min(max(n, first), last)  # a missing cell repeats the nearest that exists
-        source = samples.at(max(-2 - nearest, -1) * cell_h, max(nearest, -1) * cell_w)
-        for v in range(cell_h):
-            for u in range(cell_w):
-                value = source[v, u] if first <= last else MID_GREY
-                ws.border[v, n * cell_w + u] = value
-                ws.border_transposed[u, (-2 - n) * cell_h + v] = value
+    border, transposed = ws.border, ws.border_transposed
+    for v in range(cell_h):
+        for u in range(cell_w):
+            for n in range(-1 - reach - OVERRUN, reach + OVERRUN):
+                nearest = min(max(n, first), last)  # a missing cell repeats the nearest that exists
+                value = samples[max(-2 - nearest, -1) * cell_h + v, max(nearest, -1) * cell_w + u]
+                border[v, n * cell_w + u] = transposed[u, (-2 - n) * cell_h + v] = value if first <= last else MID_GREY
 
 
 @inline

@@ -46,7 +46,7 @@ class Shading:
     def tile(self) -> np.ndarray:
         """The gain over one lens, as [down, across]."""
         down, across = np.ogrid[:TILE, :TILE]
-        cosines, gain = _cosines(), np.full((TILE, TILE), self.mean << 15, np.int64)
+        cosines, gain = cosine_turn(), np.full((TILE, TILE), self.mean << 15, np.int64)
         pairs = zip(waves(self.order), self.amplitudes[::2], self.amplitudes[1::2], strict=True)
         for (cycles_across, cycles_down), cosine, sine in pairs:
             if cosine or sine:
@@ -56,7 +56,8 @@ class Shading:
 
 
 @cache
-def _cosines() -> np.ndarray:
+def cosine_turn() -> np.ndarray:
+    """One turn of a cosine in TILE steps, times 2**14."""
     return np.array([(value + (1 << 45)) >> 46 for value in cosine_table(TILE // 2)])
 
 

@@ -9,6 +9,7 @@ small state machine. The encoder can then pick among more reconstructions for th
 
 import numpy as np
 
+from lfcodec.jit.simd import smallest
 from lfcodec.core.rows import first_lanes
 from lfcodec.core.state import Shape, Workspace
 from lfcodec.jit import Int16s, Ints, inline, kernel
@@ -48,11 +49,7 @@ def decode_residual(ws: Workspace, levels: Int16s, residual: Ints, shape: Shape)
             magnitudes = (abs(row) * step + (1 << STEP_BITS - 1)) >> STEP_BITS
             store(residual, y, x, select(row < 0, -magnitudes, magnitudes))
             last_x, last_y = max(last_x, columns & (row != 0)), max(last_y, y & (row != 0))
-    inverse_transform(ws, residual, shape, largest_lane(last_x) + 1, largest_lane(last_y) + 1)
+    inverse_transform(ws, residual, shape, 1 - smallest(-last_x), 1 - smallest(-last_y))
 
 
-@inline
-def largest_lane(values: Ints) -> int:
-    values = max(values, swap_lanes(values, 4))
-    values = max(values, swap_lanes(values, 2))
-    return total(max(values, swap_lanes(values, 1))) // LANES
+

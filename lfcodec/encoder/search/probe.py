@@ -11,6 +11,7 @@ from lfcodec.predict.self_similarity import is_decoded
 REJECTED = 1 << 40
 ANYWHERE, ABOVE, BESIDE = range(3)
 SHORTLIST_ROOM = 64
+_TYPICAL_BITS = 20
 
 
 class Point(Packed):
@@ -153,7 +154,11 @@ def probe(search: Search, x: int, y: int) -> int:
         )
     else:
         error = sad(matcher.target, source, area.w, area.h)
-    cost = int(error * matcher.weight + vector_cost(matcher, motion.x, motion.y))
+    cost = int(error * matcher.weight)
+    if cost < 2 * matcher.best_cost:  # far worse vectors are not worth pricing exactly
+        cost += int(vector_cost(matcher, motion.x, motion.y))
+    else:
+        cost += int(matcher.lam * _TYPICAL_BITS)
     matcher.points += 1
     if cost < matcher.best_cost:
         matcher.best, matcher.best_cost = Point(x, y), cost

@@ -66,7 +66,8 @@ _target_machine = cache(machine.new_target_machine)
 
 def _tuning() -> Any:
     options = machine.llvm().create_pipeline_tuning_options(speed_level=2)
-    options.loop_vectorization = options.loop_interleaving = False  # hot loops use Vec themselves
+    # Hot loops use Vec themselves and are short, so unrolling them only adds set-up.
+    options.loop_vectorization = options.loop_interleaving = options.loop_unrolling = False
     return options
 
 

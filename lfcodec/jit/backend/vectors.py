@@ -10,6 +10,7 @@ from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic
 
+from lfcodec.jit.machine import processor
 from lfcodec.jit.backend.memory import I32, I64, POINTER, VECTOR, VecType, element_address, numba_type
 from lfcodec.jit.simd import LANES
 from lfcodec.jit.types import Vec
@@ -80,13 +81,16 @@ def select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     return _primitive(VEC(VEC, _operand(if_true), _operand(if_false)), emit)
 
 
+def _call_llvm(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    function_type = ir.FunctionType(result, [value.type for value in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}"), args)
+
+
 @intrinsic
 def total(typing: Any, values: Any) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
-        wide = ir.VectorType(I64, LANES)
-        name = f"llvm.vector.reduce.add.v{LANES}i64"
-        reduce = cgutils.get_or_insert_function(builder.module, ir.FunctionType(I64, [wide]), name)
-        return builder.call(reduce, [builder.sext(vector, wide)])
+        wide = builder.sext(vector, ir.VectorType(I64, LANES))
+        return _call_llvm(builder, f"vector.reduce.add.v{LANES}i64", I64, wide)
 
     return _primitive(INT(VEC), emit)
 
@@ -96,6 +100,39 @@ def swap_lanes(typing: Any, values: Any, distance: Any) -> Any:
     if isinstance(distance, types.IntegerLiteral):
         order = _constant(lane ^ distance.literal_value for lane in range(LANES))
         return _primitive(VEC(VEC, distance), lambda builder, row, _: builder.shuffle_vector(row, row, order))
+
+
+@intrinsic
+def pick(typing: Any, values: Any, indices: Any) -> Any:
+    def emit(builder: Any, vector: Any, order: Any) -> Any:
+        result, order = vector, builder.and_(order, _constant([LANES - 1] * LANES))
+        for lane in map(I32, range(LANES)):
+            value = builder.extract_element(vector, builder.extract_element(order, lane))
+            result = builder.insert_element(result, value, lane)
+        return result
+
+    def emit_avx2(builder: Any, vector: Any, order: Any) -> Any:
+        return _call_llvm(builder, "x86.avx2.permd", VECTOR, vector, order)
+
+    # LLVM does not reliably see that the portable form is one instruction.
+    return _primitive(VEC(VEC, VEC), emit_avx2 if "+avx2" in processor()[1] else emit)
+
+
+@intrinsic
+def smallest(typing: Any, values: Any) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
+        return builder.sext(_call_llvm(builder, f"vector.reduce.smin.v{LANES}i32", I32, vector), I64)
+
+    return _primitive(INT(VEC), emit)
+
+
+@intrinsic
+def lane_bits(typing: Any, condition: Any) -> Any:
+    def emit(builder: Any, mask: Any) -> Any:
+        holds = builder.icmp_signed("!=", mask, _constant([0] * LANES))
+        return builder.zext(builder.bitcast(holds, ir.IntType(LANES)), I64)
+
+    return _primitive(INT(VEC), emit)
 
 
 @intrinsic
