@@ -34,7 +34,9 @@ def ffv1_size(frames):
     name += f"{format.bit_depth}le" if format.bit_depth > 8 else ""
     data = b"".join(raw(np.roll(frame.planes, -1, axis=0) if is_rgb else frame.planes) for frame in frames)
     # With a long key-frame interval its contexts carry over from picture to picture.
-    settings = [f"-level 1 -coder {coder} -context {size} -g 300" for coder, size in product((0, 1), repeat=2)]
+    settings = [
+        f"-level 1 -coder {coder} -context {size} -g 300" for coder, size in product((0, 1), repeat=2)
+    ]
     return min(ffmpeg_size(data, name, format.plane_shapes[0], f"-c:v ffv1 {text}") for text in settings)
 
 
