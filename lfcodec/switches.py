@@ -23,11 +23,14 @@ class Switches:
     binary_splits: int = _switch(1, "how often a square may split in two", range(4))
     asymmetric_splits: bool = _switch(True, "such splits may cut 1:3")
     transform_splits: int = _switch(1, "depth of the transform tree", range(3))
+    shear: bool = _switch(True, "the 4D transform follows each block's disparity")
     dependent_quant: bool = _switch(True, "dependent (trellis-coded) quantisation")
     deblock: bool = _switch(True, "the deblocking filter")
     wiener: bool = _switch(True, "the adaptive Wiener filter")
     nonlocal_filter: bool = _switch(True, "matches in nearby lenses as its input")
     shading: bool = _switch(True, "shading-compensated prediction")
+    temporal_filter: bool = _switch(True, "denoise key frames along their motion")
+    adaptive_qp: bool = _switch(True, "lower the QP where later pictures inherit more")
     references: int = _switch(4, "reference pictures", range(1, 5))
     hypotheses: int = _switch(4, "most predictions a block averages; 1 gives P pictures", range(1, 5))
     history: bool = _switch(True, "merge candidates from recent blocks")
@@ -63,6 +66,8 @@ _HEVC_LIKE: dict[str, Value] = {
     "shading": False,
     "hypotheses": 2,
     "history": False,
+    "temporal_filter": False,
+    "adaptive_qp": False,
     "lattice_vectors": False,
 }
 TOOL_SETS: dict[str, dict[str, Value]] = {

@@ -73,7 +73,7 @@ def round_trip(frames, grid, threads=1, **settings):
     for order, (frame, unit) in enumerate(zip(frames, units, strict=True)):
         header, data = parse(unit)
         decoded = decoder.decode(header, order, data)
-        assert decoded == frame and header.hash == frame_hash(frame)
+        assert decoded == frame and header.hash == frame_hash(frame, order)
         decoded.planes[0][:] = 0  # a caller may do this
     team.close()
     return [len(unit) for unit in units]

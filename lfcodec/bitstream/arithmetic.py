@@ -10,6 +10,7 @@ average, both of which move quickly while the context is young.
 
 import numpy as np
 
+from lfcodec.errors import StreamError
 from lfcodec.jit import Bytes, Floats, Ints, Struct, inline, kernel
 from lfcodec.jit.simd import bit_length
 
@@ -58,7 +59,14 @@ def finish_writing(coder: Coder) -> bytes:
     _flush(coder)
     if coder.position > coder.size:
         raise OverflowError("the arithmetic coder ran out of room")
-    return coder.data[: coder.position].tobytes().rstrip(b"\0")
+    data = coder.data[: coder.position].tobytes()
+    return data[:-4] + data[-4:].rstrip(b"\0")
+
+
+def check_not_overrun(coder: Coder) -> None:
+    """Refuse a reader that is further past its data than any writer leaves: zeros would decode for ever."""
+    if coder.position > coder.size + 8:
+        raise StreamError("the stream is invalid: a picture's data ends too early")
 
 
 @inline

@@ -36,6 +36,7 @@ TOOL_LIMITS = {
     "wiener_filter": 1,
     "nonlocal_filter": 1,
     "shading": 1,
+    "shear": 1,
     "experiment": 1 << 30,
 }
 
@@ -64,9 +65,9 @@ class PictureHeader:
     hash: int = 0
 
 
-def frame_hash(frame: Frame) -> int:
-    """The low 16 bits of the CRC-32 of the samples, as a raw file would hold them."""
-    crc = 0
+def frame_hash(frame: Frame, number: int) -> int:
+    """The low 16 bits of the CRC-32 of the samples as a raw file holds them, started from the frame's number."""
+    crc = number & 0xFFFFFFFF
     for plane in frame.planes:
         crc = zlib.crc32(plane.astype(plane.dtype.newbyteorder("<"), order="C", copy=False).data, crc)
     return crc & 0xFFFF
@@ -93,11 +94,19 @@ def code_sequence_header(fields: Fields, header: SequenceHeader) -> SequenceHead
 
 def tool_conflict(tools: Tools, grid: LensGrid | None) -> str | None:
     needs_grid = ("ray_motion", "lens_candidates", "lattice_vectors", "nonlocal_filter")
-    needs_pixel_tree = ("self_similarity", "lens_candidates", "lattice_vectors", "shading", "nonlocal_filter")
+    needs_pixel_tree = (
+        "deblocking",
+        "self_similarity",
+        "lens_candidates",
+        "lattice_vectors",
+        "shading",
+        "nonlocal_filter",
+    )
     for names, is_met, need in (
         (needs_grid, grid is not None, "a lens grid"),
         (needs_pixel_tree, not tools.lens_tree, "the pixel tree"),
         (("lens_tree",), suits_lens_tree(grid), "a rectangular grid with a whole pitch of 2 to 32"),
+        (("shear",), tools.lens_tree, "lens_tree"),
         (("ray_only",), tools.ray_motion, "ray_motion"),
         (("lens_candidates",), tools.self_similarity, "self_similarity"),
         (("nonlocal_filter",), tools.wiener_filter, "wiener_filter"),

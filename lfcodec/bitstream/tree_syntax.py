@@ -4,6 +4,7 @@ from lfcodec.bitstream.arithmetic import READING, Coder, code_flag, code_signed,
 from lfcodec.bitstream.coefficients import Syntax, code_levels
 from lfcodec.bitstream.contexts import (
     CHROMA_CODED,
+    DISPARITY,
     HAS_RESIDUAL,
     LUMA_CODED,
     QP_OFFSET,
@@ -49,6 +50,7 @@ from lfcodec.core.state import (
 )
 from lfcodec.jit import inline, kernel
 from lfcodec.jit.simd import bit_length
+from lfcodec.residual.shear import MAX_DISPARITY
 
 
 @inline
@@ -141,19 +143,35 @@ def _code_transform_tree(syntax: Syntax, block: Block, rect: Rect, number: int, 
 
 
 @kernel
+def predicted_disparity(ws: Workspace, rect: Rect) -> int:
+    index = neighbour_index(ws, rect.x - 1, rect.y)
+    index = neighbour_index(ws, rect.x, rect.y - 1) if index < 0 else index
+    return ws.coding.blocks[index].disparity if index >= 0 else 0
+
+
+@kernel
+def code_disparity(coder: Coder, ws: Workspace, block: Block, is_used: bool) -> None:
+    if ws.coding.sequence.tools.shear:
+        disparity = predicted_disparity(ws, block.rect)
+        if is_used and block.rect.w * block.rect.h > 1:
+            disparity += code_signed(coder, DISPARITY, 4, block.disparity - disparity)
+        block.disparity = min(max(disparity, -MAX_DISPARITY), MAX_DISPARITY)
+
+
+@kernel
 def code_block(syntax: Syntax, block: Block) -> None:
     coder = syntax.coder
     code_prediction(coder, syntax.ws, block)
-    if block.is_skipped:
-        return
-    if not block.is_intra and block.merge_index == NOT_MERGED:
-        if not code_flag(coder, has_residual_context(block), has_residual(block)):
-            return
-    for plane in range(1, syntax.ws.coding.sequence.plane_count):
-        if code_flag(coder, chroma_coded_context(block, plane), block.chroma_coded >> plane & 1):
-            block.chroma_coded |= 1 << plane
-            _code_plane_levels(syntax, block.rect, plane)
-    _code_transform_tree(syntax, block, block.rect, 0, 0)
+    may_be_bare = not block.is_intra and block.merge_index == NOT_MERGED
+    if not block.is_skipped and (
+        not may_be_bare or code_flag(coder, has_residual_context(block), has_residual(block))
+    ):
+        for plane in range(1, syntax.ws.coding.sequence.plane_count):
+            if code_flag(coder, chroma_coded_context(block, plane), block.chroma_coded >> plane & 1):
+                block.chroma_coded |= 1 << plane
+                _code_plane_levels(syntax, block.rect, plane)
+        _code_transform_tree(syntax, block, block.rect, 0, 0)
+    code_disparity(coder, syntax.ws, block, has_residual(block))
 
 
 @kernel

@@ -66,6 +66,7 @@ class Block(Struct):
     is_shaded: bool  # predicted with the lens shading divided out
     luma_mode: Int8
     chroma_mode: Int8
+    disparity: Int8  # the shear of its transforms; a block that sends none passes on its neighbour's
     merge_index: Int8
     sent_count: Int8  # hypotheses that are sent, after any that are merged
     count: Int8  # hypotheses in all
@@ -132,5 +133,5 @@ def clear_block(block: Block, rect: Rect, splits: int) -> None:
     block.is_intra = block.is_skipped = block.is_shaded = False
     block.luma_mode = block.chroma_mode = PLANAR
     block.merge_index = NOT_MERGED
-    block.sent_count = block.count = 0
+    block.sent_count = block.count = block.disparity = 0
     block.transform_splits = block.luma_coded = block.chroma_coded = 0

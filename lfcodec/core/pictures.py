@@ -54,9 +54,9 @@ def new_scratch(sequence: Sequence, ctus_high: int = 1) -> np.ndarray:
     return np.zeros((ctus_high * side + LANES, side + 2 * LANES), np.int32)
 
 
-def new_workspace(coding: Coding, matrices: np.ndarray) -> Workspace:
+def new_workspace(coding: Coding) -> Workspace:
     sequence = coding.sequence
-    ws = Workspace(coding=coding, matrices=matrices, taps=Taps(), filtered_rows=new_scratch(sequence, 8))
+    ws = Workspace(coding=coding, taps=Taps(), filtered_rows=new_scratch(sequence, 8))
     for name in ("prediction", "residual", "spare", "other_spare", "third_spare"):
         setattr(ws, name, new_scratch(sequence))
     cell = max(sequence.unit_w, sequence.unit_h)

@@ -40,6 +40,7 @@ class Tools(Struct):
     wiener_filter: int
     nonlocal_filter: int
     shading: int
+    shear: int
     experiment: int
 
 
@@ -147,7 +148,8 @@ class Workspace(Struct):
     lines: Ints  # a few rows as long as a border
     candidates: View[Block]
     predictors: View[Motion]
-    matrices: Ints
+    matrices: Ints  # see `residual.dct`
+    sheared: Int16s  # see `residual.shear`
 
 
 @inline

@@ -28,7 +28,7 @@ def new_picture_decoder(header: SequenceHeader, team: Team) -> DecodesPictures:
 
 def expected_hash(picture: CodedPicture, frame: Frame) -> int:
     """What a picture's header must hold if it decodes to this frame."""
-    return frame_hash(frame)
+    return frame_hash(frame, picture.frame)
 
 
 class CheckedDecoder:

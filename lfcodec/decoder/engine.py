@@ -23,7 +23,8 @@ from lfcodec.decoder.loop_filter import LoopFilter
 from lfcodec.errors import StreamError
 from lfcodec.frame import Frame
 from lfcodec.predict.shading import Shading, flatten, paint_gain, rates_struct
-from lfcodec.residual.transform import all_matrices
+from lfcodec.residual.dct import all_matrices
+from lfcodec.residual.shear import sheared_matrices
 
 
 class Engine:
@@ -36,7 +37,11 @@ class Engine:
             self._paint_shading(header.shading)
         self.areas = frame_areas(self.sequence, header.format, picture_offset(header.grid, header.tools))
         self.coding = new_coding(self.sequence)
-        self.workspaces = [new_workspace(self.coding, all_matrices()) for _ in range(team.size)]
+        self.workspaces = [new_workspace(self.coding) for _ in range(team.size)]
+        for ws in self.workspaces:
+            ws.matrices = all_matrices()
+            if header.tools.lens_tree:
+                ws.sheared = sheared_matrices()
         self.loop_filter = LoopFilter(self.coding, self.workspaces, team)
         self.stored: list[Picture] = []  # newest first
         self._spare_pictures: list[Picture] = []
@@ -74,10 +79,13 @@ class Engine:
         self._context_memory.finish(header.is_intra, header.context_slot, contexts)
         self._drop(header.dropped)
         if header.is_stored:
-            self.team.run(self.sequence.plane_count, lambda _, plane: self.prepare_reference(picture, plane))
+            self.prepare_reference(picture)
         (self.stored if header.is_stored else self._spare_pictures).insert(0, picture)
 
-    def prepare_reference(self, picture: Picture, index: int) -> None:
+    def prepare_reference(self, picture: Picture) -> None:
+        self.team.run(self.sequence.plane_count, lambda _, plane: self._prepare_plane(picture, plane))
+
+    def _prepare_plane(self, picture: Picture, index: int) -> None:
         layout, plane = self.sequence.layouts[index], picture.planes[index]
         fill_margin(layout, plane.samples)
         if self.sequence.tools.shading:

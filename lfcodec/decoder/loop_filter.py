@@ -1,17 +1,16 @@
 """Runs the in-loop filters over a picture, in order: deblocking, the non-local mean, the Wiener filter."""
 
-from lfcodec.filters.nonlocal_mean import Nonlocal, average_row, new_nonlocal
-from lfcodec.core.state import LUMA
-from lfcodec.core.blocks import Rect
-from lfcodec.predict.shading import flatten
-from lfcodec.encoder.setup import X
 from lfcodec.bitstream.filter_syntax import remember
+from lfcodec.core.blocks import Rect
 from lfcodec.core.geometry import new_plane
 from lfcodec.core.pictures import fill_margin
-from lfcodec.core.state import Coding, Workspace
+from lfcodec.core.state import LUMA, Coding, Workspace
 from lfcodec.core.team import Team
+from lfcodec.encoder.setup import X
 from lfcodec.filters.deblock import deblock_column, deblock_row
+from lfcodec.filters.nonlocal_mean import Nonlocal, average_row, new_nonlocal
 from lfcodec.filters.wiener import Filters, filter_squares, new_wiener
+from lfcodec.predict.shading import flatten
 from lfcodec.residual.quantise import quantiser_step
 
 
@@ -52,7 +51,9 @@ class LoopFilter:
             flatten(layout, plane, Rect(0, 0, layout.width, layout.height))
             fill_margin(layout, plane.flat)
         state.plane, state.noise = plane, int(quantiser_step(self._coding.qp, 0) * X[30])
-        self._team.run(self._coding.sequence.ctus_y, lambda member, row: average_row(state, workspaces[member], row))
+        self._team.run(
+            self._coding.sequence.ctus_y, lambda member, row: average_row(state, workspaces[member], row)
+        )
         fill_margin(layout, state.mean)
 
     def filter(self, plane: int, filters: Filters) -> None:

@@ -6,7 +6,7 @@ reconstructs it, staying just behind the row above.
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import READING, Coder, new_coder
+from lfcodec.bitstream.arithmetic import READING, Coder, check_not_overrun, new_coder
 from lfcodec.bitstream.filter_syntax import code_plane_filter
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.bitstream.tree_syntax import code_ctu_row
@@ -55,6 +55,7 @@ class PictureDecoder:
         def decode_row(member: int, row: int) -> None:
             team.await_progress(parsed, row - 1, 1)
             code_ctu_row(self._syntaxes[member], row)
+            check_not_overrun(coder)
             team.advance(parsed, row, 1)
             for first in range(0, columns, span):
                 end = min(first + span, columns)

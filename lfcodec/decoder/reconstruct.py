@@ -55,11 +55,12 @@ def predict(ws: Workspace, block: Block, plane: int, out: Ints) -> None:
 
 
 @kernel
-def _add_residual(ws: Workspace, rect: Rect, plane: int) -> None:
+def _add_residual(ws: Workspace, block: Block, rect: Rect, plane: int) -> None:
     coding, residual = ws.coding, ws.residual
     area = plane_rect(coding.sequence, rect, plane)
+    layout = coding.sequence.layouts[plane]
     decode_residual(
-        ws, levels_at(coding, plane, area), residual, shape_of(coding.sequence.layouts[plane], area)
+        ws, layout, levels_at(coding, plane, area), residual, shape_of(layout, area), block.disparity
     )
     samples = coding.pictures[SELF].planes[plane].samples.at(area.y, area.x)
     for y in range(area.h):
@@ -76,7 +77,7 @@ def _add_luma_residuals(ws: Workspace, block: Block, rect: Rect, number: int) ->
             if not is_empty(child):
                 _add_luma_residuals(ws, block, child, 4 * number + 1 + index)
     elif block.luma_coded >> number & 1:
-        _add_residual(ws, rect, LUMA)
+        _add_residual(ws, block, rect, LUMA)
 
 
 @kernel
@@ -90,7 +91,7 @@ def reconstruct_block(ws: Workspace, block: Block) -> None:
         if plane == LUMA:
             _add_luma_residuals(ws, block, block.rect, 0)
         elif block.chroma_coded >> plane & 1:
-            _add_residual(ws, block.rect, plane)
+            _add_residual(ws, block, block.rect, plane)
         if sequence.tools.shading and sequence.tools.self_similarity:
             flatten(sequence.layouts[plane], target, area)
 

@@ -9,6 +9,7 @@ from lfcodec.bitstream.prediction_syntax import code_prediction
 from lfcodec.bitstream.tree_syntax import (
     can_split_transform,
     chroma_coded_context,
+    code_disparity,
     has_residual_context,
     luma_coded_context,
     size_class,
@@ -54,16 +55,20 @@ def find_residual(d: Decider, block: Block, plane: int) -> float:
 
 
 @kernel
-def _quantise(d: Decider, residual: Ints, levels: Int16s, area: Rect, plane: int) -> float:
+def quantise(d: Decider, residual: Ints, levels: Int16s, area: Rect, plane: int, disparity: int) -> float:
     """What coding the residual changes in the cost; NEVER if no level is worth sending."""
-    shape, weight = (
-        shape_of(d.ws.coding.sequence.layouts[plane], area),
-        1.0 if plane == LUMA else d.chroma_weight,
-    )
-    forward_transform(d.ws, residual, d.trellis.coefficients, shape)
+    layout, weight = d.ws.coding.sequence.layouts[plane], 1.0 if plane == LUMA else d.chroma_weight
+    forward_transform(d.ws, layout, residual, d.trellis.coefficients, shape_of(layout, area), disparity)
     d.trellis.lam = d.lam / weight
-    change = choose_levels(d.trellis, levels, shape, plane != LUMA)
+    change = choose_levels(d.trellis, levels, shape_of(layout, area), plane != LUMA)
     return change * weight if change < NEVER else NEVER
+
+
+@kernel
+def disparity_cost(d: Decider, block: Block) -> float:
+    d.coder.bits = 0.0
+    code_disparity(d.coder, d.ws, block, True)
+    return d.lam * d.coder.bits
 
 
 @kernel
@@ -73,7 +78,9 @@ def _decide_transform(d: Decider, block: Block, rect: Rect, number: int, depth: 
     area = plane_rect(sequence, Rect(rect.x - block.rect.x, rect.y - block.rect.y, rect.w, rect.h), LUMA)
     levels = d.trial.level_planes[LUMA].levels.at(area.y, area.x)
     context, split_context = luma_coded_context(block, depth), TRANSFORM_SPLIT + size_class(rect)
-    coded = _quantise(d, d.residual.at(area.y, area.x), levels, area, LUMA) + flag_cost(d, context, 1)
+    coded = quantise(d, d.residual.at(area.y, area.x), levels, area, LUMA, block.disparity) + flag_cost(
+        d, context, 1
+    )
     cost, is_coded = min(coded, flag_cost(d, context, 0)), coded < flag_cost(d, context, 0)
     if can_split_transform(sequence, block, rect, depth):
         cost += flag_cost(d, split_context, 0)
@@ -99,9 +106,9 @@ def _decide_transform(d: Decider, block: Block, rect: Rect, number: int, depth: 
 @kernel
 def _decide_chroma(d: Decider, block: Block, plane: int) -> float:
     area, context = plane_rect(d.ws.coding.sequence, block.rect, plane), chroma_coded_context(block, plane)
-    coded = _quantise(d, d.residual, d.trial.level_planes[plane].levels, area, plane) + flag_cost(
-        d, context, 1
-    )
+    coded = quantise(
+        d, d.residual, d.trial.level_planes[plane].levels, area, plane, block.disparity
+    ) + flag_cost(d, context, 1)
     if coded >= flag_cost(d, context, 0):
         return flag_cost(d, context, 0)
     block.chroma_coded |= 1 << plane
@@ -125,6 +132,7 @@ def try_block(d: Decider, draft: Block, deepest_transform: int) -> float:
     bare = NEVER if block.is_intra else _bare_cost(d, block)
     block.is_skipped = False
     coded = d.lam * prediction_bits(d, block)
+    disparity = disparity_cost(d, block)
     if not block.is_intra and block.merge_index == NOT_MERGED:
         coded += flag_cost(d, has_residual_context(block), 1)
     for plane in range(d.ws.coding.sequence.plane_count):
@@ -136,10 +144,12 @@ def try_block(d: Decider, draft: Block, deepest_transform: int) -> float:
             coded += _decide_transform(d, block, block.rect, 0, 0, deepest_transform)
         else:
             coded += _decide_chroma(d, block, plane)
+    coded += disparity if has_residual(block) else 0.0
     if not block.is_intra and (bare <= coded or not has_residual(block)):
         block.transform_splits = block.luma_coded = block.chroma_coded = 0
         block.is_skipped, coded = block.merge_index != NOT_MERGED, bare
     if coded < d.best_cost:
+        code_disparity(d.coder, d.ws, block, has_residual(block))
         d.best_cost, d.best, d.trial = coded, d.trial, d.best
     return coded
 

@@ -73,6 +73,7 @@ class Decider(Struct):
     split_levels: View[LevelPlane]  # per depth of the transform tree
     costs: Floats  # scratch: per intra mode or merge candidate
     split_costs: Floats  # [depth, split]
+    disparities: Ints  # per depth: the source's own
     was_skipped: Ints  # per depth: whether the best single block is a skip
     matcher: Matcher
     search: Search

@@ -17,9 +17,6 @@ def subtract(source: Samples, prediction: Ints, residual: Ints, width: int, heig
             store(residual, y, x, (load(source, y, x) - load(prediction, y, x) + _HALF) >> RESIDUAL_SHIFT)
 
 
-
-
-
 @kernel
 def energy(residual: Ints, width: int, height: int) -> int:
     result = 0

@@ -1,6 +1,5 @@
 """Finding one hypothesis of a block, given its others: a whole-sample search, then the fractions."""
 
-from lfcodec.predict.interpolate import PHASES, displaced, interpolate
 from lfcodec.core.blocks import SELF, Block, Motion, Rect
 from lfcodec.core.rows import copy_ints
 from lfcodec.core.state import LUMA, plane_rect
@@ -11,7 +10,7 @@ from lfcodec.encoder.trellis import NEVER
 from lfcodec.jit import inline, kernel
 from lfcodec.jit.simd import LANES, call_address, load, store
 from lfcodec.predict.inter import WEIGHT_BITS, hypothesis_weight, predict_inter
-from lfcodec.predict.interpolate import fetch
+from lfcodec.predict.interpolate import PHASES, displaced, fetch, interpolate
 from lfcodec.predict.shading import reshade
 from lfcodec.predict.vectors import MAX_VECTOR, list_predictors, precision_shift, rounded
 
@@ -168,12 +167,17 @@ def _refine(d: Decider, best: Motion, cost: float, step: int, finest: int) -> Mo
 def search_hypothesis(
     d: Decider, block: Block, slot: int, hint: Motion, is_wide: bool, to_beat: float
 ) -> Motion:
+    list_predictors(d.ws, block, slot, hint)
+    return search_from_predictors(d, block, hint, is_wide, to_beat)
+
+
+@kernel
+def search_from_predictors(d: Decider, block: Block, hint: Motion, is_wide: bool, to_beat: float) -> Motion:
     """The best vector for the target, into the source of `hint`; its cost is left in `d.last_cost`.
 
     Fractions are searched only if the whole-sample vector's cost is below `to_beat`.
     """
     ws, matcher, plane = d.ws, d.matcher, d.ws.coding.pictures[hint.ref].planes[LUMA]
-    list_predictors(ws, block, slot, hint)
     matcher.predictor, matcher.other_predictor = ws.predictors[0], ws.predictors[1]
     matcher.reference = plane.flat if block.is_shaded else plane.samples
     matcher.precision_shift = shift = precision_shift(ws, hint)

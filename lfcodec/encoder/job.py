@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Literal
 
 from lfcodec.config import EncoderConfig
 from lfcodec.encoder.grid_choice import GridChoice
+from lfcodec.encoder.quality import headroom_offset
 from lfcodec.encoder.report import EncodeResult, FrameResult, squared_error
 from lfcodec.frame import Frame
 from lfcodec.grid import Point
@@ -121,15 +122,11 @@ def _peek(frames: Iterator[Frame]) -> tuple[Frame, Iterator[Frame]]:
 
 
 def _note_unused_bits(frame: Frame, config: EncoderConfig, note: Callable[[str], object]) -> None:
-    """Cameras often store 12 bits in 16, and a QP meant for the full range then wipes out the picture."""
-    if frame.format.bit_depth == 16 and not config.lossless and config.bitrate is None:
-        top = max(int(plane.max()) for plane in frame.planes)
-        if top.bit_length() in range(1, 15):
-            note(
-                f"the first frame's samples reach only {top} of 65535, but the QP is relative to the full "
-                f"range; for the usual quality lower --qp by {6 * (16 - top.bit_length())}, "
-                "or declare the true depth with --pix-fmt"
-            )
+    if not config.lossless and config.bitrate is None and (offset := headroom_offset(frame)):
+        note(
+            f"the first frame uses only {frame.format.bit_depth + offset // 6} of its {frame.format.bit_depth} bits, "
+            f"so the QP is lowered by {-offset} to give the usual quality"
+        )
 
 
 def _expected(source: Source, seek: int, frames: int | None) -> int | None:

@@ -56,7 +56,7 @@ class LosslessEncoder:
         }
 
     def _header_for(self, number: int, frame: Frame) -> PictureHeader:
-        gop, crc = self._config.gop, frame_hash(frame)
+        gop, crc = self._config.gop, frame_hash(frame, number)
         if gop == "ai" or number == self._start or (gop == "ra" and number % self._config.intra_period == 0):
             return PictureHeader(position=number, is_stored=gop != "ai", hash=crc)
         return PictureHeader(is_intra=False, references=(0,), dropped=(0,), is_stored=True, hash=crc)

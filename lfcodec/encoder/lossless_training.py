@@ -5,7 +5,7 @@ The sums are integers and the solver has a fixed order of operations, so every m
 
 import numpy as np
 
-from lfcodec.encoder.wiener_training import _solve
+from lfcodec.encoder.wiener_training import solve_least_squares
 from lfcodec.jit import Ints, Longs, Samples, kernel
 from lfcodec.jit.simd import LANES, load, splat, store, total
 from lfcodec.lossless.plane import SENT_BITS, PlaneModel
@@ -94,7 +94,7 @@ def _fit(scan: Scan, ys: np.ndarray, xs: np.ndarray) -> np.ndarray:
     size = scan.learner.tap_count + 1
     sums, work = np.identity(size, np.int64) * _RIDGE, np.zeros((size, size))
     accumulate(scan, ys, xs, len(ys), np.zeros((size, BATCH), np.int32), sums)
-    _solve(sums, size - 1, work)
+    solve_least_squares(sums, size - 1, work)
     return np.clip(np.rint(work[-1, :-1] * (1 << SENT_BITS)), -MAX_WEIGHT, MAX_WEIGHT)
 
 

@@ -5,7 +5,6 @@ contexts that it takes over from that row and adapts as it goes, so the result i
 of threads. The stream itself is then written in one pass.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -19,22 +18,15 @@ from lfcodec.bitstream.tree_syntax import code_ctu, code_ctu_row
 from lfcodec.core.state import LUMA, Picture
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
-from lfcodec.encoder.decider import Decider, Effort
+from lfcodec.encoder.decider import Effort
 from lfcodec.encoder.filter_decision import choose_filters
-from lfcodec.encoder.setup import X, new_decider
+from lfcodec.encoder.quality import lambda_of, set_quality
+from lfcodec.encoder.setup import new_decider
 from lfcodec.encoder.tree_decision import decide_ctu
 from lfcodec.frame import Frame
-from lfcodec.jit import kernel
-from lfcodec.residual.quantise import STEP_BITS, quantiser_step
 from lfcodec.switches import Switches
 
 _BYTES_PER_SAMPLE = 8  # more than the worst picture can take; untouched memory costs nothing
-
-
-def lambda_of(qp: int) -> float:
-    """The squared error, on the 12-bit scale, that one bit is worth. It grows with the step squared."""
-    step = int(quantiser_step(qp, 0)) / (1 << STEP_BITS)
-    return X[14] * 0.1575 * step * step
 
 
 class PictureEncoder:
@@ -59,7 +51,7 @@ class PictureEncoder:
         for row in range(engine.sequence.ctus_y):
             code_ctu_row(self._learners[0], row)
         frame, fields = engine.export(), Fields()
-        code_picture_header(fields, replace(header, hash=frame_hash(frame)), header.is_intra)
+        code_picture_header(fields, replace(header, hash=frame_hash(frame, source.order)), header.is_intra)
         engine.finish(header, contexts)
         return fields.to_bytes() + finish_writing(writer), frame
 
@@ -74,8 +66,8 @@ class PictureEncoder:
             learner.coder = new_coder(WRITING, d.coder.contexts)
             for column in range(columns):
                 team.await_progress(decided, row - 1, min(column + 2, columns))
-                qp = int(qps[row, column])
-                _set_quality(d, qp, lambda_of(qp), math.sqrt(lambda_of(qp)) * X[17])
+                if column == 0 or qps[row, column] != qps[row, column - 1]:
+                    set_quality(d, int(qps[row, column]))
                 decide_ctu(d, row, column)
                 code_ctu(learner, row, column)
                 if column == min(1, columns - 1):
@@ -98,10 +90,3 @@ class PictureEncoder:
             code_plane_filter(writer, wiener, plane, loop_filter.recent[plane], filters)
             if filters:
                 loop_filter.accept(plane, filters)
-
-
-@kernel
-def _set_quality(d: Decider, qp: int, lam: float, root_lam: float) -> None:
-    d.ws.qp, d.lam, d.root_lam = qp, lam, root_lam
-    d.trellis.step = quantiser_step(qp, d.trellis.is_dependent) / (1 << STEP_BITS)
-    d.trellis.threshold = int(quantiser_step(qp, 0) * d.effort.x[16]) >> STEP_BITS

@@ -10,7 +10,16 @@ from lfcodec.core.geometry import lattice_steps
 from lfcodec.encoder.setup import X
 from lfcodec.frame import Frame
 from lfcodec.grid import LensGrid
-from lfcodec.predict.shading import MAX_GAIN, MAX_ORDER, PHASE_BITS, TILE, TILE_BITS, Shading, cosine_turn, waves
+from lfcodec.predict.shading import (
+    MAX_GAIN,
+    MAX_ORDER,
+    PHASE_BITS,
+    TILE,
+    TILE_BITS,
+    Shading,
+    cosine_turn,
+    waves,
+)
 
 _BINS = 64  # per lens and axis
 _MIN_LENSES = 4  # along each side of the frame
@@ -76,7 +85,9 @@ def _demodulate(luma: np.ndarray, rate: Rate, side: int) -> tuple[np.ndarray, np
     return real // (side * side << 16), imaginary // (side * side << 16)
 
 
-def _transform_rows(real: np.ndarray, imaginary: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _transform_rows(
+    real: np.ndarray, imaginary: np.ndarray, rates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     cosines, sines = _wave(np.outer(np.arange(real.shape[1]), rates))
     return (real @ cosines - imaginary @ sines) >> 10, (real @ sines + imaginary @ cosines) >> 10
 
@@ -86,12 +97,19 @@ def _average_lens(luma: np.ndarray, across: Rate, down: Rate) -> np.ndarray:
     step = luma.size // _ENOUGH_SAMPLES | 1
     y, x = np.arange(0, luma.shape[0], step)[:, None], np.arange(luma.shape[1])
     shift = PHASE_BITS - _BINS.bit_length() + 1
-    bin_x, bin_y = ((rate[0] * x + rate[1] * y + (1 << shift - 1) >> shift) % _BINS for rate in (across, down))
+    bin_x, bin_y = (
+        (rate[0] * x + rate[1] * y + (1 << shift - 1) >> shift) % _BINS for rate in (across, down)
+    )
     bins = (bin_y * _BINS + bin_x).ravel()
     # Sums of whole numbers are exact in floating point, in any order.
-    sums, counts = (np.bincount(bins, weights, _BINS**2).astype(np.int64).reshape(_BINS, _BINS) for weights in (luma[::step].ravel(), None))
+    sums, counts = (
+        np.bincount(bins, weights, _BINS**2).astype(np.int64).reshape(_BINS, _BINS)
+        for weights in (luma[::step].ravel(), None)
+    )
     while not counts.all():  # a whole pitch fills few bins; spread them over the rest
-        near_sums, near_counts = (sum(np.roll(a, side, axis) for side in (-1, 1) for axis in (0, 1)) for a in (sums, counts))
+        near_sums, near_counts = (
+            sum(np.roll(a, side, axis) for side in (-1, 1) for axis in (0, 1)) for a in (sums, counts)
+        )
         sums, counts = np.where(counts, sums, near_sums), np.where(counts, counts, near_counts)
         sums, counts = np.where(counts, (sums << 4) // np.maximum(counts, 1), 0), np.where(counts, 16, 0)
     return (sums << 8) // counts

@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterable
 from typing import Self
 
-from lfcodec.encoder.lossless import LosslessEncoder
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import SequenceHeader, code_sequence_header
 from lfcodec.bitstream.units import SEQUENCE, end_unit, pack_unit, stream_start
 from lfcodec.config import EncoderConfig
 from lfcodec.core.team import Team
-from lfcodec.encoder.sequence import CodedFrame, SequenceEncoder, choose_header
+from lfcodec.encoder.header_choice import choose_header
+from lfcodec.encoder.lossless import LosslessEncoder
+from lfcodec.encoder.search import find_search
+from lfcodec.encoder.sequence import CodedFrame, SequenceEncoder
 from lfcodec.errors import InputError
 from lfcodec.frame import Frame
 
@@ -41,8 +43,10 @@ class Encoder:
         self, config: EncoderConfig | None = None, on_frame: Callable[[CodedFrame], object] | None = None
     ) -> None:
         self._config, self._on_frame = config or EncoderConfig(), on_frame or (lambda coded: None)
+        if self._config.me:
+            find_search(self._config.me)  # a bad name should not have to wait for the codec to compile
         self._team = Team(self._config.threads)
-        self._sequence: SequenceEncoder | None = None
+        self._sequence: SequenceEncoder | LosslessEncoder | None = None
         self._header = SequenceHeader()
         self._count, self._is_finished = 0, False
 
@@ -83,8 +87,10 @@ class Encoder:
 
     def _begin(self, first_frame: Frame, start: int) -> bytes:
         self._header, fields = choose_header(first_frame, self._config, self._team), Fields()
-        kind = LosslessEncoder if self._config.lossless else SequenceEncoder
-        self._sequence = kind(self._header, self._config, self._team, self._on_frame, start)
+        parts = self._header, self._config, self._team, self._on_frame, start
+        self._sequence = (
+            LosslessEncoder(*parts) if self._config.lossless else SequenceEncoder(*parts, first_frame)
+        )
         code_sequence_header(fields, self._header)
         return stream_start() + pack_unit(SEQUENCE, fields.to_bytes())
 

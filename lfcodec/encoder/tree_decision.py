@@ -1,9 +1,8 @@
 """Choosing a CTU's coding tree: at each node, the best single block against each way to split it."""
 
-from lfcodec.encoder.trellis_group import tabulate_level_prices
 from lfcodec.bitstream.arithmetic import refresh_prices
 from lfcodec.bitstream.contexts import CONTEXT_COUNT
-from lfcodec.bitstream.tree_syntax import can_split, code_split
+from lfcodec.bitstream.tree_syntax import can_split, code_split, predicted_disparity
 from lfcodec.core.blocks import (
     ACROSS,
     DOWN,
@@ -28,15 +27,18 @@ from lfcodec.core.state import LUMA, NO_BLOCK, ctu_rect, first_block_index, leve
 from lfcodec.decoder.reconstruct import keep_motion, reconstruct_block
 from lfcodec.encoder.block_cost import try_block
 from lfcodec.encoder.decider import Candidate, Decider
+from lfcodec.encoder.disparity_decision import guess_disparity, try_other_disparities
 from lfcodec.encoder.inter_decision import try_merge, try_more_hypotheses, try_searched
 from lfcodec.encoder.intra_decision import try_chroma_modes, try_intra
 from lfcodec.encoder.trellis import NEVER
+from lfcodec.encoder.trellis_group import tabulate_level_prices
 from lfcodec.jit import inline, kernel
 
 
 @inline
 def _blank_draft(d: Decider, rect: Rect, splits: int) -> Block:
     clear_block(d.drafts[0], rect, splits)
+    d.drafts[0].disparity = d.disparities[d.depth]
     return d.drafts[0]
 
 
@@ -64,6 +66,14 @@ def _decide_block(d: Decider, rect: Rect, splits: int) -> None:
     coding, area = d.ws.coding, plane_rect(d.ws.coding.sequence, rect, LUMA)
     widen(d.source.planes[LUMA].samples.at(area.y, area.x), d.original, area.w, area.h)
     d.best_cost = d.best_estimate = NEVER
+    if coding.sequence.tools.shear:
+        start = d.disparities[d.depth - 1] if d.depth else predicted_disparity(d.ws, rect)
+        is_searched = d.binary_depth == 0 and rect.w * rect.h >= (
+            d.effort.x[37] if coding.reference_count else d.effort.x[38]
+        )
+        d.disparities[d.depth] = (
+            guess_disparity(d, rect, start, 2 if d.depth else 4) if is_searched else start
+        )
     if coding.max_hypotheses:
         try_merge(d, _blank_draft(d, rect, splits))
         if d.depth and _is_settled(d, rect, d.effort.x[7]):
@@ -74,6 +84,8 @@ def _decide_block(d: Decider, rect: Rect, splits: int) -> None:
             try_more_hypotheses(d, _copy_of_best(d))
     if coding.reference_count == 0 or has_residual(d.best.blocks[0]):
         try_intra(d, _blank_draft(d, rect, splits))
+    if coding.sequence.tools.shear and d.best.blocks[0].luma_coded and rect.w * rect.h > d.effort.x[39]:
+        try_other_disparities(d, _copy_of_best(d))
     best = d.best.blocks[0]
     if best.is_intra:
         if coding.sequence.plane_count > 1:
@@ -174,6 +186,8 @@ def _is_worth_trying(d: Decider, rect: Rect, node: Node, split: int) -> bool:
             return False
         return True
     quad = costs[QUAD]
+    if rect.w * rect.h <= x[35] or rect.w * rect.h > 256 - x[36]:
+        return False
     if split == ACROSS or split == DOWN:
         if quad < NEVER and d.saved[node.depth].count > x[10]:
             return False

@@ -8,18 +8,40 @@ A path knows its own levels inside the current group, so those contexts are exac
 spread is taken from the path that was cheapest when they ended.
 """
 
-from lfcodec.residual.quantise import STATES, multiple_of_step
 from lfcodec.bitstream.expectation import (
-    GROUP, Place, band_context, band_rect, begin_block, finish_band, finish_group, group_context, group_rect,
-    more_bands_context, more_groups_context, next_in_scan, spread_magnitude,
+    GROUP,
+    Place,
+    band_context,
+    band_rect,
+    begin_block,
+    finish_band,
+    finish_group,
+    group_context,
+    group_rect,
+    more_bands_context,
+    more_groups_context,
+    next_in_scan,
+    spread_magnitude,
 )
 from lfcodec.core.rows import clear_levels, first_lanes
 from lfcodec.core.state import Shape
 from lfcodec.encoder.trellis_group import (
-    BAND_ENDED, BETWEEN_BANDS, BETWEEN_GROUPS, BIT, BLOCK_ENDED, HOPELESS, IN_GROUP, START, Trellis, Visit, step_back, search_group,
+    BAND_ENDED,
+    BETWEEN_BANDS,
+    BETWEEN_GROUPS,
+    BIT,
+    BLOCK_ENDED,
+    HOPELESS,
+    IN_GROUP,
+    START,
+    Trellis,
+    Visit,
+    search_group,
+    step_back,
 )
 from lfcodec.jit import Int16s, inline, kernel
 from lfcodec.jit.simd import LANES, bit_length, lane_bits, load, select, smallest, splat, store
+from lfcodec.residual.quantise import STATES, multiple_of_step
 
 NEVER = 1e30
 
@@ -133,7 +155,10 @@ def _weigh_band(t: Trellis, coded_cost: int, empty_cost: int) -> None:
     if _lowest(t, BAND_ENDED) >= HOPELESS:
         return
     found = _count_levels(t, _cheapest_path(t, BAND_ENDED), first_visit)
-    context, is_last = more_bands_context(e, found), e.band.x + e.band.y + 2 == e.shape.cell_w + e.shape.cell_h
+    context, is_last = (
+        more_bands_context(e, found),
+        e.band.x + e.band.y + 2 == e.shape.cell_w + e.shape.cell_h,
+    )
     if _lowest(t, BAND_ENDED) < _lowest(t, BETWEEN_BANDS):
         finish_band(e, found)
     _join(t, BAND_ENDED, BLOCK_ENDED, 0 if is_last else _price(t, context, 0))

@@ -5,18 +5,27 @@ into it. Without that tool all lanes hold the same path. Costs are in 1/64 bit, 
 at the current lambda.
 """
 
+from typing import Annotated
+
 import numpy as np
 
-from typing import Annotated
-from lfcodec.jit.simd import lane_numbers
 from lfcodec.bitstream.arithmetic import Coder
 from lfcodec.bitstream.coefficients import code_magnitude
 from lfcodec.bitstream.expectation import (
-    EXPECTATION_STEPS, GROUP, GROUP_SCAN, MAX_SPREAD, NEARBY, Expectation, Place, band_rect, frequency_class, nonzero_context,
+    EXPECTATION_STEPS,
+    GROUP,
+    GROUP_SCAN,
+    MAX_SPREAD,
+    NEARBY,
+    Expectation,
+    Place,
+    band_rect,
+    frequency_class,
+    nonzero_context,
 )
 from lfcodec.core.blocks import Rect
-from lfcodec.jit import Bytes, Ints, Packed, Struct, Vec, View, inline, kernel
-from lfcodec.jit.simd import LANES, bit_length, load, pick, select, smallest, splat, store
+from lfcodec.jit import Bytes, Ints, Struct, Vec, View, inline, kernel
+from lfcodec.jit.simd import LANES, bit_length, lane_numbers, load, pick, select, splat, store
 from lfcodec.residual.quantise import MAX_MAGNITUDE, NEXT_STATE, STATES, multiple_of_step
 
 BIT = 64
@@ -34,13 +43,14 @@ BETWEEN_BANDS, BETWEEN_GROUPS, BAND_ENDED, BLOCK_ENDED, IN_GROUP = range(5)
 def _row_spread(source: int, row: int) -> int:
     """What a magnitude of one adds to a row of its group's expectations, a byte for each."""
     y, first = row - source // GROUP, -(source % GROUP)
-    return sum(int(NEARBY[y + 2, first + i + 2]) << 8 * i for i in range(GROUP) if max(abs(y), abs(first + i)) <= 2)
+    return sum(
+        int(NEARBY[y + 2, first + i + 2]) << 8 * i for i in range(GROUP) if max(abs(y), abs(first + i)) <= 2
+    )
 
 
-_ROW_SPREAD = np.array([[_row_spread(source, row) for row in range(GROUP)] for source in range(GROUP * GROUP)])
-
-
-
+_ROW_SPREAD = np.array(
+    [[_row_spread(source, row) for row in range(GROUP)] for source in range(GROUP * GROUP)]
+)
 
 
 class Visit(Struct):
@@ -86,7 +96,9 @@ def new_trellis(coder: Coder, expectation: Expectation, is_dependent: int, side:
 
 @inline
 def _price_rows(t: Trellis, frequency: int, odd_state: int) -> Ints:
-    return t.level_prices.at(((t.expectation.is_chroma * _FREQUENCIES + frequency) * 2 + odd_state) * _TABULATED, 0)
+    return t.level_prices.at(
+        ((t.expectation.is_chroma * _FREQUENCIES + frequency) * 2 + odd_state) * _TABULATED, 0
+    )
 
 
 @kernel
@@ -97,7 +109,10 @@ def tabulate_level_prices(t: Trellis) -> None:
         e.is_chroma, frequency = kind // _FREQUENCIES, kind % _FREQUENCIES
         for state in range(1 + t.is_dependent):
             for expected in range(LANES):
-                rows, context = _price_rows(t, frequency, state), nonzero_context(e, frequency, expected, state)
+                rows, context = (
+                    _price_rows(t, frequency, state),
+                    nonzero_context(e, frequency, expected, state),
+                )
                 rows[0, expected] = int(BIT * coder.prices[context, 0])
                 for magnitude in range(1, _TABULATED):
                     coder.bits = coder.prices[context, 1] + 1.0
@@ -108,23 +123,43 @@ def tabulate_level_prices(t: Trellis) -> None:
 @inline
 def _expectation_classes(expected: Vec) -> Vec:
     a, b, c, d, e, f, g = EXPECTATION_STEPS
-    return -((expected >= a) + (expected >= b) + ((expected >= c) + (expected >= d)) + ((expected >= e) + (expected >= f) + (expected >= g)))
+    return -(
+        (expected >= a)
+        + (expected >= b)
+        + ((expected >= c) + (expected >= d))
+        + ((expected >= e) + (expected >= f) + (expected >= g))
+    )
 
 
 @inline
-def _cost_of(t: Trellis, prices: Ints, expected: Vec, size: float, scale: float, odd_state: int, magnitude: int) -> Vec:
+def _cost_of(
+    t: Trellis, prices: Ints, expected: Vec, size: float, scale: float, odd_state: int, magnitude: int
+) -> Vec:
     error = size - multiple_of_step(magnitude, odd_state, t.is_dependent)
     cost = int(min(error * error * scale, HOPELESS >> 4)) + (3 * BIT >> 1) * bit_length(magnitude >> 3)
     return pick(load(prices, min(magnitude, _TABULATED - 1), 0), expected) + cost
 
 
 @inline
-def _options(t: Trellis, frequency: int, expected: Vec, size: float, scale: float, odd_state: int) -> tuple[Vec, Vec, Vec, int]:
+def _options(
+    t: Trellis, frequency: int, expected: Vec, size: float, scale: float, odd_state: int
+) -> tuple[Vec, Vec, Vec, int]:
     """With one quantiser: the best even magnitude and its cost, then the cost of the best odd one, and it."""
-    prices, below = _price_rows(t, frequency, odd_state), min(int(size + odd_state) >> t.is_dependent, MAX_MAGNITUDE - 1)
+    prices, below = (
+        _price_rows(t, frequency, odd_state),
+        min(int(size + odd_state) >> t.is_dependent, MAX_MAGNITUDE - 1),
+    )
     even, odd = (below + 1) & -2, below | 1
-    zero_cost, even_cost = _cost_of(t, prices, expected, size, scale, odd_state, 0), _cost_of(t, prices, expected, size, scale, odd_state, even)
-    return even & (even_cost < zero_cost), min(zero_cost, even_cost), _cost_of(t, prices, expected, size, scale, odd_state, odd), odd
+    zero_cost, even_cost = (
+        _cost_of(t, prices, expected, size, scale, odd_state, 0),
+        _cost_of(t, prices, expected, size, scale, odd_state, even),
+    )
+    return (
+        even & (even_cost < zero_cost),
+        min(zero_cost, even_cost),
+        _cost_of(t, prices, expected, size, scale, odd_state, odd),
+        odd,
+    )
 
 
 @inline
@@ -141,7 +176,11 @@ def _note_visit(t: Trellis, group: Rect, earlier: Vec, found: Vec) -> None:
 def search_group(t: Trellis, group: Rect) -> float:
     """Take the costs at IN_GROUP through a group. Returns the cost of the error if it were left empty."""
     e, band, costs, empty_cost = t.expectation, band_rect(t.expectation), load(t.costs, IN_GROUP, 0), 0.0
-    is_odd, even_parent, odd_parent = load(t.lanes, _ODD_STATE, 0), load(t.lanes, _EVEN_PARENT, 0), load(t.lanes, _ODD_PARENT, 0)
+    is_odd, even_parent, odd_parent = (
+        load(t.lanes, _ODD_STATE, 0),
+        load(t.lanes, _EVEN_PARENT, 0),
+        load(t.lanes, _ODD_PARENT, 0),
+    )
     scale, per_step = BIT * t.step * t.step / t.lam, 1.0 / t.step
     earlier, found, decisions = load(t.lasts, BETWEEN_GROUPS, 0), splat(0), t.decisions.at(t.step_count, 0)
     for row in range(GROUP):
@@ -149,19 +188,37 @@ def search_group(t: Trellis, group: Rect) -> float:
     for step in range(group.w * group.h):
         offset = GROUP_SCAN[group.h - 1, group.w - 1, step]
         place = Place(group.x + (offset & 3), group.y + (offset >> 2))
-        size, frequency = abs(t.coefficients[band.y + place.y, band.x + place.x]) * per_step, frequency_class(e, place)
+        size, frequency = (
+            abs(t.coefficients[band.y + place.y, band.x + place.x]) * per_step,
+            frequency_class(e, place),
+        )
         own = load(t.spread, offset >> 2, 0) >> 8 * (offset & 3) & 255
         expected = _expectation_classes(own + e.coefficients[band.y + place.y, band.x + place.x])
         even, even_cost, odd_cost, odd = _options(t, frequency, expected, size, scale, 0)
-        other_even, other_even_cost, other_odd_cost, other_odd = _options(t, frequency, expected, size, scale, t.is_dependent)
+        other_even, other_even_cost, other_odd_cost, other_odd = _options(
+            t, frequency, expected, size, scale, t.is_dependent
+        )
         by_even = pick(costs + select(is_odd, other_even_cost, even_cost), even_parent)
         by_odd = pick(costs + select(is_odd, other_odd_cost, odd_cost), odd_parent)
-        evens, odds = pick(select(is_odd, other_even, even), even_parent), pick(select(is_odd, other_odd, odd), odd_parent)
-        costs, parents, magnitudes = min(by_even, by_odd), select(by_odd < by_even, odd_parent, even_parent), select(by_odd < by_even, odds, evens)
+        evens, odds = (
+            pick(select(is_odd, other_even, even), even_parent),
+            pick(select(is_odd, other_odd, odd), odd_parent),
+        )
+        costs, parents, magnitudes = (
+            min(by_even, by_odd),
+            select(by_odd < by_even, odd_parent, even_parent),
+            select(by_odd < by_even, odds, evens),
+        )
         store(decisions, step, 0, magnitudes << 3 | parents)
         earlier, found = pick(earlier, parents), pick(found, parents) - (magnitudes > 0)
         for row in range(GROUP):
-            store(t.spread, row, 0, pick(load(t.spread, row, 0), parents) + min(magnitudes, MAX_SPREAD) * _ROW_SPREAD[offset, row])
+            store(
+                t.spread,
+                row,
+                0,
+                pick(load(t.spread, row, 0), parents)
+                + min(magnitudes, MAX_SPREAD) * _ROW_SPREAD[offset, row],
+            )
         empty_cost += size * size * scale
     store(t.costs, IN_GROUP, 0, costs)
     _note_visit(t, Rect(band.x + group.x, band.y + group.y, group.w, group.h), earlier, found)

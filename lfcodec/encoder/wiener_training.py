@@ -56,7 +56,7 @@ def accumulate_row(wiener: Wiener, original: Samples, top: int, step: int, taps:
 
 
 @kernel
-def _solve(sums: Longs, taps: int, work: Floats) -> float:
+def solve_least_squares(sums: Longs, taps: int, work: Floats) -> float:
     """Least squares by elimination. Leaves the weights in the last row of `work`; returns the error removed."""
     for i in range(taps + 1):
         for j in range(i + 1):
@@ -90,7 +90,7 @@ def gain_of(sums: Longs, taps: int, weights: Ints) -> float:
 @kernel
 def _fit_weights(sums: Longs, taps: int, lam: float, work: Floats, weights: Ints) -> float:
     """Round the solution, then nudge weights while that pays, bits included. Returns the net gain."""
-    _solve(sums, taps, work)
+    solve_least_squares(sums, taps, work)
     unit, bits = 1 << WEIGHT_BITS, 0
     for i in range(taps):
         weights[i] = int(min(max(work[taps, i] * unit, -MAX_WEIGHT), MAX_WEIGHT) + 1024.5) - 1024

@@ -1,17 +1,19 @@
 """Deblocking: smoothing the steps that quantisation leaves at block edges.
 
-The filter looks at four cells on either side of an edge, so in the lens tree it smooths each view
-across lenses. It acts where both sides are flat and the step is small enough to be an artefact, and
-follows HEVC's weak and strong filters, deciding line by line.
+The filter looks at four samples on either side of an edge. It acts where both sides are flat and the step
+is small enough to be an artefact, and follows HEVC's weak and strong filters, deciding line by line.
+
+It serves the pixel tree only. A 4D transform leaves far less error per sample than its step suggests,
+and each view is too sharp to smooth.
 """
 
 import numpy as np
 
 from lfcodec.core.blocks import CTU_UNITS, QUAD, SELF, Block, Rect, child_rect, is_empty
-from lfcodec.core.rows import clip_sample, first_lanes
+from lfcodec.core.rows import clip_sample
 from lfcodec.core.state import LUMA, Coding, Workspace, first_block_index, plane_rect
-from lfcodec.jit import Ints, Vec, View, inline, kernel
-from lfcodec.jit.simd import LANES, load, select, splat, store, total, transpose_tile
+from lfcodec.jit import Vec, View, inline, kernel
+from lfcodec.jit.simd import LANES, lane_bits, load, select, splat, store, transpose_tile
 from lfcodec.residual.quantise import quantiser_step
 
 LEFT_EDGE, TOP_EDGE, LUMA_CODED = 1, 2, 4
@@ -55,7 +57,7 @@ def _edge_limit(coding: Coding, plane: int, x: int, y: int, edge: int) -> int:
     if strength == 0 and own != other and _moves_differently(first, second):
         strength = 1
     step = 2 * quantiser_step(coding.ctu_qps[y // CTU_UNITS, x // CTU_UNITS], 0)  # in 16-bit samples
-    return step * _LIMIT_PER_STEP[strength] >> 8
+    return step * _LIMIT_PER_STEP[strength] * (coding.sequence.tools.experiment or 16) >> 12
 
 
 @inline
@@ -64,15 +66,15 @@ def _within(value: Vec, limit: Vec) -> Vec:
 
 
 @inline
-def _filter_lines(at: View, step: int, limit: Vec) -> None:
-    """Filter eight lines across the edge just before `at`; along a line, samples lie `step` apart."""
+def _filter_lines(at: View, limit: Vec) -> None:
+    """Filter eight columns across the edge just above `at`."""
     p3, p2, p1, p0 = (
-        load(at, 0, -4 * step),
-        load(at, 0, -3 * step),
-        load(at, 0, -2 * step),
-        load(at, 0, -step),
+        load(at, -4, 0),
+        load(at, -3, 0),
+        load(at, -2, 0),
+        load(at, -1, 0),
     )
-    q0, q1, q2, q3 = load(at, 0, 0), load(at, 0, step), load(at, 0, 2 * step), load(at, 0, 3 * step)
+    q0, q1, q2, q3 = load(at, 0, 0), load(at, 1, 0), load(at, 2, 0), load(at, 3, 0)
     bend_p, bend_q, flatness = abs(p2 - 2 * p1 + p0), abs(q2 - 2 * q1 + q0), limit * 4
     jump = (9 * (q0 - p0) - 3 * (q1 - p1) + 8) >> 4
     is_on = (bend_p + bend_q < flatness) & (abs(jump) < 8 * limit)
@@ -82,17 +84,12 @@ def _filter_lines(at: View, step: int, limit: Vec) -> None:
     move_p = _within((((p2 + p0 + 1) >> 1) - p1 + move) >> 1, half) & is_on & (bend_p < limit)
     move_q = _within((((q2 + q0 + 1) >> 1) - q1 - move) >> 1, half) & is_on & (bend_q < limit)
     inner_p, inner_q = p1 + p0 + q0, q1 + q0 + p0
-    store(at, 0, -3 * step, select(is_strong, (2 * p3 + 3 * p2 + inner_p + 4) >> 3, p2))
-    store(at, 0, -2 * step, select(is_strong, (p2 + inner_p + 2) >> 2, clip_sample(p1 + move_p)))
-    store(at, 0, -step, select(is_strong, (p2 + 2 * inner_p + q1 + 4) >> 3, clip_sample(p0 + move)))
+    store(at, -3, 0, select(is_strong, (2 * p3 + 3 * p2 + inner_p + 4) >> 3, p2))
+    store(at, -2, 0, select(is_strong, (p2 + inner_p + 2) >> 2, clip_sample(p1 + move_p)))
+    store(at, -1, 0, select(is_strong, (p2 + 2 * inner_p + q1 + 4) >> 3, clip_sample(p0 + move)))
     store(at, 0, 0, select(is_strong, (q2 + 2 * inner_q + p1 + 4) >> 3, clip_sample(q0 - move)))
-    store(at, 0, step, select(is_strong, (q2 + inner_q + 2) >> 2, clip_sample(q1 + move_q)))
-    store(at, 0, 2 * step, select(is_strong, (2 * q3 + 3 * q2 + inner_q + 4) >> 3, q2))
-
-
-@kernel
-def _filter_ints(at: Ints, step: int, limits: Ints) -> None:
-    _filter_lines(at, step, load(limits, 0, 0))
+    store(at, 1, 0, select(is_strong, (q2 + inner_q + 2) >> 2, clip_sample(q1 + move_q)))
+    store(at, 2, 0, select(is_strong, (2 * q3 + 3 * q2 + inner_q + 4) >> 3, q2))
 
 
 @kernel
@@ -104,48 +101,39 @@ def _find_limits(ws: Workspace, plane: int, units: Rect, edge: int) -> bool:
         unit = Rect(units.x, units.y + n, 1, 1) if edge == LEFT_EDGE else Rect(units.x + n, units.y, 1, 1)
         limit = _edge_limit(coding, plane, unit.x, unit.y, edge) if coding.edges[unit.y, unit.x] & edge else 0
         area = plane_rect(coding.sequence, unit, plane)
-        first, count = (area.y - start.y, area.h) if edge == LEFT_EDGE else (area.x - start.x, area.w)
-        for line in range(first, first + count, LANES):
-            store(limits, 0, line, splat(limit))
+        first = area.y - start.y if edge == LEFT_EDGE else area.x - start.x
+        store(limits, 0, first, splat(limit))  # the next unit overwrites what is too much
         is_needed = is_needed or limit != 0
     store(limits, 0, start.h if edge == LEFT_EDGE else start.w, splat(0))
     return is_needed
 
 
 @inline
-def _is_filtered(position: int, size: int, cell: int) -> bool:
-    """An edge needs four cells on each side, and lies on the grid of cells, or of four samples."""
-    return 4 * cell <= position <= size - 4 * cell and position % (cell if cell > 1 else 4) == 0
+def _is_filtered(position: int, size: int) -> bool:
+    """An edge needs four samples on each side, and lies on a grid of four."""
+    return 4 <= position <= size - 4 and position & 3 == 0
 
 
 @kernel
 def _filter_left_edges(ws: Workspace, plane: int, units: Rect) -> None:
     layout, area = ws.coding.sequence.layouts[plane], plane_rect(ws.coding.sequence, units, plane)
-    if not _is_filtered(area.x, layout.width, layout.cell_w) or not _find_limits(ws, plane, units, LEFT_EDGE):
-        return
-    samples, tile = ws.coding.pictures[SELF].planes[plane].samples.at(area.y, area.x), ws.spare
-    if layout.cell_w == 1:
+    if _is_filtered(area.x, layout.width) and _find_limits(ws, plane, units, LEFT_EDGE):
+        samples, tile = ws.coding.pictures[SELF].planes[plane].samples.at(area.y, area.x - 4), ws.spare
         for y in range(0, area.h, LANES):
-            if total(load(ws.lines, 0, y)):
-                transpose_tile(samples.at(y, -4), tile)
-                _filter_ints(tile.at(4, 0), tile.stride, ws.lines.at(0, y))
-                transpose_tile(tile, samples.at(y, -4))
-        return
-    for y in range(area.h):
-        for u in range(0, layout.cell_w if ws.lines[y] else 0, LANES):
-            _filter_lines(samples.at(y, u), layout.cell_w, ws.lines[y] & first_lanes(layout.cell_w - u))
+            if lane_bits(load(ws.lines, 0, y)):
+                transpose_tile(samples.at(y, 0), tile)
+                _filter_lines(tile.at(4, 0), load(ws.lines, 0, y))
+                transpose_tile(tile, samples.at(y, 0))
 
 
 @kernel
 def _filter_top_edges(ws: Workspace, plane: int, units: Rect) -> None:
     layout, area = ws.coding.sequence.layouts[plane], plane_rect(ws.coding.sequence, units, plane)
-    if not _is_filtered(area.y, layout.height, layout.cell_h) or not _find_limits(ws, plane, units, TOP_EDGE):
-        return
-    samples = ws.coding.pictures[SELF].planes[plane].samples.at(area.y, area.x)
-    for x in range(0, area.w, LANES):
-        limits = load(ws.lines, 0, x)
-        for v in range(layout.cell_h if total(limits) else 0):
-            _filter_lines(samples.at(v, x), layout.cell_h * samples.stride, limits)
+    if _is_filtered(area.y, layout.height) and _find_limits(ws, plane, units, TOP_EDGE):
+        samples = ws.coding.pictures[SELF].planes[plane].samples.at(area.y, area.x)
+        for x in range(0, area.w, LANES):
+            if lane_bits(load(ws.lines, 0, x)):
+                _filter_lines(samples.at(0, x), load(ws.lines, 0, x))
 
 
 @inline

@@ -40,7 +40,11 @@ def new_nonlocal(sequence: Sequence) -> Nonlocal:
     scales = 128 + (2 * np.arange(count) + 1) * 128 // count
     offsets = [(np.outer(scales, sign * axis) + (1 << 15) >> 16).ravel() for axis in axes for sign in (1, -1)]
     state = Nonlocal(layout=layout, mean=new_plane(layout), is_shaded=bool(sequence.tools.shading))
-    state.direction_count, state.distance_count, state.offsets = len(offsets), count, np.array(offsets, np.int32)
+    state.direction_count, state.distance_count, state.offsets = (
+        len(offsets),
+        count,
+        np.array(offsets, np.int32),
+    )
     return state
 
 
@@ -97,7 +101,11 @@ def _average_tile(state: Nonlocal, top: int, left: int, sums: Ints) -> None:
             closeness = max(256 - (distance * sharpness >> 14), 0)
             weight = closeness * closeness >> 8
             if state.is_shaded:
-                weight = weight * min(_gain(state, top + y + offset_y, left + offset_x) + MAX_GAIN - own_gain, MAX_GAIN) >> 8
+                weight = (
+                    weight
+                    * min(_gain(state, top + y + offset_y, left + offset_x) + MAX_GAIN - own_gain, MAX_GAIN)
+                    >> 8
+                )
             store(sums, y, 0, load(sums, y, 0) + weight * (load(match, y, 0) - load(tile, y, 0)))
             store(weights, y, 0, load(weights, y, 0) + weight)
             above, middle = middle, below

@@ -67,7 +67,9 @@ def new_wiener(sequence: Sequence, plane: int) -> Wiener:
     wiener = Wiener(
         layout=sequence.layouts[plane], pair_count=len(offsets), offsets=np.array(offsets, np.int32)
     )
-    wiener.tap_count = len(offsets) + (NONLOCAL_TAPS if sequence.tools.nonlocal_filter and plane == LUMA else 0)
+    wiener.tap_count = len(offsets) + (
+        NONLOCAL_TAPS if sequence.tools.nonlocal_filter and plane == LUMA else 0
+    )
     wiener.class_count = CLASSES if plane == LUMA else 1
     wiener.is_on = np.zeros((-(-luma.height // SWITCH_SIZE), -(-luma.width // SWITCH_SIZE)), np.uint8)
     return wiener

@@ -10,6 +10,7 @@ from typing import (
     ClassVar,
     Generic,
     Self,
+    TypeAlias,
     TypeVar,
     dataclass_transform,
     get_args,
@@ -38,9 +39,14 @@ class View(Generic[T]):
         def with_stride(self, stride: int) -> Self: ...
 
 
-if TYPE_CHECKING:
-    Vec = Any
-    Bytes = Samples = Int16s = Ints = Longs = Floats = Any  # a View in a kernel, an array outside
+if TYPE_CHECKING:  # these are a View in a kernel and an array outside, which no one type can say
+    Vec: TypeAlias = Any
+    Bytes: TypeAlias = Any
+    Samples: TypeAlias = Any
+    Int16s: TypeAlias = Any
+    Ints: TypeAlias = Any
+    Longs: TypeAlias = Any
+    Floats: TypeAlias = Any
 else:
 
     class Vec:

@@ -59,7 +59,9 @@ def gather_border(ws: Workspace, rect: Rect, plane: int) -> None:
             for n in range(-1 - reach - OVERRUN, reach + OVERRUN):
                 nearest = min(max(n, first), last)  # a missing cell repeats the nearest that exists
                 value = samples[max(-2 - nearest, -1) * cell_h + v, max(nearest, -1) * cell_w + u]
-                border[v, n * cell_w + u] = transposed[u, (-2 - n) * cell_h + v] = value if first <= last else MID_GREY
+                border[v, n * cell_w + u] = transposed[u, (-2 - n) * cell_h + v] = (
+                    value if first <= last else MID_GREY
+                )
 
 
 @inline

@@ -13,7 +13,7 @@ from lfcodec.core.rows import clip_sample, store_within
 from lfcodec.core.state import Layout, Plane
 from lfcodec.jit import Ints, Samples, Struct, kernel
 from lfcodec.jit.simd import LANES, load, store
-from lfcodec.residual.transform import cosine_table
+from lfcodec.residual.dct import cosine_table
 
 MIN_GAIN_BITS = 5
 MIN_GAIN, MAX_GAIN = 1 << MIN_GAIN_BITS, 256

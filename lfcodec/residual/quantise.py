@@ -9,11 +9,10 @@ small state machine. The encoder can then pick among more reconstructions for th
 
 import numpy as np
 
-from lfcodec.jit.simd import smallest
 from lfcodec.core.rows import first_lanes
-from lfcodec.core.state import Shape, Workspace
+from lfcodec.core.state import Layout, Shape, Workspace
 from lfcodec.jit import Int16s, Ints, inline, kernel
-from lfcodec.jit.simd import LANES, lane_numbers, load, select, splat, store, swap_lanes, total
+from lfcodec.jit.simd import LANES, lane_numbers, load, select, smallest, splat, store
 from lfcodec.residual.transform import inverse_transform
 
 STEP_BITS = 3  # steps are in 1/8 of a coefficient
@@ -37,7 +36,9 @@ def multiple_of_step(magnitude: int, state: int, is_dependent: int) -> int:
 
 
 @kernel
-def decode_residual(ws: Workspace, levels: Int16s, residual: Ints, shape: Shape) -> None:
+def decode_residual(
+    ws: Workspace, layout: Layout, levels: Int16s, residual: Ints, shape: Shape, disparity: int
+) -> None:
     """Scale the levels and transform them back, skipping the empty rows and columns at the end."""
     width, height = shape.cells_x * shape.cell_w, shape.cells_y * shape.cell_h
     step = quantiser_step(ws.qp, ws.coding.sequence.tools.dependent_quantisation)
@@ -49,7 +50,4 @@ def decode_residual(ws: Workspace, levels: Int16s, residual: Ints, shape: Shape)
             magnitudes = (abs(row) * step + (1 << STEP_BITS - 1)) >> STEP_BITS
             store(residual, y, x, select(row < 0, -magnitudes, magnitudes))
             last_x, last_y = max(last_x, columns & (row != 0)), max(last_y, y & (row != 0))
-    inverse_transform(ws, residual, shape, 1 - smallest(-last_x), 1 - smallest(-last_y))
-
-
-
+    inverse_transform(ws, layout, residual, shape, disparity, 1 - smallest(-last_x), 1 - smallest(-last_y))

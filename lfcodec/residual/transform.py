@@ -1,6 +1,6 @@
 """The integer DCT, in two or four dimensions and of any size up to 64.
 
-A block of cells is transformed within the cells and then across them, first along x and then along y.
+A block of cells is transformed across the cells and then within them, first along x and then along y.
 With one sample to a cell that is the ordinary 2D DCT. With a micro-image to a cell it is a 4D DCT: the
 views of a scene are nearly alike, so almost all energy lands in the first few view frequencies.
 
@@ -9,55 +9,15 @@ The coefficients come out in *bands*: band (u, v) holds the spatial frequencies 
 orthonormal, on samples scaled to 12 bits, so an error in the coefficients is the error in the samples.
 """
 
-from functools import cache
-from math import isqrt
-
-import numpy as np
-
 from lfcodec.core.rows import transpose
-from lfcodec.core.state import Shape, Workspace
-from lfcodec.jit import Ints, inline, kernel
+from lfcodec.core.state import Layout, Shape, Workspace
+from lfcodec.jit import Int16s, Ints, Packed, inline, kernel
 from lfcodec.jit.simd import LANES, load, splat, store
+from lfcodec.residual.dct import MATRIX_BITS, MAX_SIZE
+from lfcodec.residual.shear import first_entry, view_shift
 
-MAX_SIZE = 64
-MATRIX_BITS = 10
 RESIDUAL_SHIFT = 4  # from 16-bit samples to the transform's 12 bits
 _ROUNDING = 1 << (MATRIX_BITS - 1)
-
-_ONE = 1 << 60
-_PI = 3622009729038561421  # times _ONE
-
-
-def cosine_table(steps: int) -> list[int]:
-    """cos(pi * i / steps) times 2**60, for a whole turn. Integers, so that every machine agrees."""
-    angle, term, cosine = _PI // steps, _ONE, _ONE
-    for n in range(2, 40, 2):
-        term = -term * angle * angle // (_ONE * _ONE * n * (n - 1))
-        cosine += term
-    table = [_ONE, cosine]
-    while len(table) < 2 * steps:
-        table.append(2 * cosine * table[-1] // _ONE - table[-2])
-    return table
-
-
-def dct_matrix(size: int) -> np.ndarray:
-    """[frequency, position] of the orthonormal DCT-II, times 1024 and rounded."""
-    gain, half = isqrt((2 << 2 * MATRIX_BITS + 120) // size), _ONE * _ONE // 2
-    values = np.array([(gain * cosine + half) >> 120 for cosine in cosine_table(2 * size)])
-    frequency, position = np.ogrid[:size, :size]
-    matrix = values[frequency * (2 * position + 1) % (4 * size)]
-    matrix[0] = (isqrt((4 << 2 * MATRIX_BITS) // size) + 1) // 2
-    return matrix
-
-
-@cache
-def all_matrices() -> np.ndarray:
-    """The matrix of size n starts at row n * MAX_SIZE. Symmetry makes its left half enough."""
-    table = np.zeros(((MAX_SIZE + 1) * MAX_SIZE, MAX_SIZE // 2), np.int32)
-    for size in range(1, MAX_SIZE + 1):
-        half = (size + 1) // 2
-        table[size * MAX_SIZE :][:size, :half] = dct_matrix(size)[:, :half]
-    return table
 
 
 @inline
@@ -109,46 +69,90 @@ def _inverse_columns(ws: Workspace, source: Ints, target: Ints, width: int, size
 
 
 @kernel
-def _forward_axis(ws: Workspace, source: Ints, target: Ints, width: int, cells: int, cell: int) -> None:
+def _multiply(matrix: Int16s, step: int, source: Ints, target: Ints, width: int, size: int) -> None:
+    """A full matrix, whose entries lie `step` apart along a row, times `size` rows."""
+    for x in range(0, width, LANES):
+        for k in range(0, size, 2):
+            first = second = splat(_ROUNDING)
+            for i in range(size):
+                first += load(source, i, x) * matrix[k, i * step]
+                second += load(source, i, x) * matrix[k + 1, i * step]
+            store(target, k, x, first >> MATRIX_BITS)
+            if k + 1 < size:
+                store(target, k + 1, x, second >> MATRIX_BITS)
+
+
+class Axis(Packed):
+    """One direction of a transform block."""
+
+    cells: int
+    cell: int
+    is_down: int
+    disparity: int
+
+
+@inline
+def _view_matrix(ws: Workspace, layout: Layout, axis: Axis, view: int) -> Int16s:
+    step, subsampling = (layout.down, layout.shift_y) if axis.is_down else (layout.across, layout.shift_x)
+    return ws.sheared.at(
+        view_shift(step, subsampling, axis.cell, view, axis.disparity), first_entry(axis.cells)
+    )
+
+
+@kernel
+def _forward_axis(ws: Workspace, layout: Layout, axis: Axis, source: Ints, target: Ints, width: int) -> None:
+    cells, cell, middle = axis.cells, axis.cell, ws.third_spare
     if cell == 1 or cells == 1:
         _forward_columns(ws, source, target, width, cells * cell)
         return
-    middle = ws.third_spare
-    for j in range(cells):
-        _forward_columns(ws, source.at(j * cell, 0), _every(middle, j, cells), width, cell)
     for v in range(cell):
-        _forward_columns(ws, middle.at(v * cells, 0), target.at(v * cells, 0), width, cells)
+        matrix = _view_matrix(ws, layout, axis, v).with_stride(cells)
+        _multiply(matrix, 1, _every(source, v, cell), _every(middle, v, cell), width, cells)
+    for k in range(cells):
+        _forward_columns(ws, middle.at(k * cell, 0), _every(target, k, cells), width, cell)
 
 
 @kernel
 def _inverse_axis(
-    ws: Workspace, source: Ints, target: Ints, width: int, cells: int, cell: int, used: int
+    ws: Workspace, layout: Layout, axis: Axis, source: Ints, target: Ints, width: int, used: int
 ) -> None:
+    cells, cell, middle = axis.cells, axis.cell, ws.third_spare
     if cell == 1 or cells == 1:
         _inverse_columns(ws, source, target, width, cells * cell, used)
         return
-    middle, bands = ws.third_spare, (used + cells - 1) // cells
-    for v in range(bands):
-        rows = min(cells, used - v * cells)
-        _inverse_columns(ws, source.at(v * cells, 0), middle.at(v * cells, 0), width, cells, rows)
-    for j in range(cells):
-        _inverse_columns(ws, _every(middle, j, cells), target.at(j * cell, 0), width, cell, bands)
+    for k in range(cells):
+        _inverse_columns(
+            ws, _every(source, k, cells), middle.at(k * cell, 0), width, cell, (used - k + cells - 1) // cells
+        )
+    for v in range(cell):
+        transposed = _view_matrix(ws, layout, axis, v).with_stride(1)
+        _multiply(transposed, cells, _every(middle, v, cell), _every(target, v, cell), width, cells)
 
 
 @kernel
-def forward_transform(ws: Workspace, residual: Ints, coefficients: Ints, shape: Shape) -> None:
+def forward_transform(
+    ws: Workspace, layout: Layout, residual: Ints, coefficients: Ints, shape: Shape, disparity: int
+) -> None:
     width, height = shape.cells_x * shape.cell_w, shape.cells_y * shape.cell_h
     transpose(residual, ws.spare, width, height)
-    _forward_axis(ws, ws.spare, ws.other_spare, height, shape.cells_x, shape.cell_w)
+    _forward_axis(
+        ws, layout, Axis(shape.cells_x, shape.cell_w, 0, disparity), ws.spare, ws.other_spare, height
+    )
     transpose(ws.other_spare, ws.spare, height, width)
-    _forward_axis(ws, ws.spare, coefficients, width, shape.cells_y, shape.cell_h)
+    _forward_axis(ws, layout, Axis(shape.cells_y, shape.cell_h, 1, disparity), ws.spare, coefficients, width)
 
 
 @kernel
-def inverse_transform(ws: Workspace, block: Ints, shape: Shape, used_x: int, used_y: int) -> None:
+def inverse_transform(
+    ws: Workspace, layout: Layout, block: Ints, shape: Shape, disparity: int, used_x: int, used_y: int
+) -> None:
     """Turn coefficients, which are zero outside the first used_x by used_y, into a residual in place."""
     width, height = shape.cells_x * shape.cell_w, shape.cells_y * shape.cell_h
-    _inverse_axis(ws, block, ws.spare, used_x, shape.cells_y, shape.cell_h, used_y)
+    _inverse_axis(
+        ws, layout, Axis(shape.cells_y, shape.cell_h, 1, disparity), block, ws.spare, used_x, used_y
+    )
     transpose(ws.spare, ws.other_spare, used_x, height)
-    _inverse_axis(ws, ws.other_spare, ws.spare, height, shape.cells_x, shape.cell_w, used_x)
+    _inverse_axis(
+        ws, layout, Axis(shape.cells_x, shape.cell_w, 0, disparity), ws.other_spare, ws.spare, height, used_x
+    )
     transpose(ws.spare, block, height, width)

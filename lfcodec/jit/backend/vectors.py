@@ -10,8 +10,8 @@ from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic
 
-from lfcodec.jit.machine import processor
 from lfcodec.jit.backend.memory import I32, I64, POINTER, VECTOR, VecType, element_address, numba_type
+from lfcodec.jit.machine import processor
 from lfcodec.jit.simd import LANES
 from lfcodec.jit.types import Vec
 

@@ -1,0 +1,66 @@
+"""Prepares source frames for coding: converts them and, for important pictures, runs the temporal filter."""
+
+import numpy as np
+
+from lfcodec.core.blocks import CTU_UNITS
+from lfcodec.core.pictures import import_frame, new_picture, new_scratch
+from lfcodec.core.state import MAX_REFERENCES, Picture
+from lfcodec.decoder.engine import Engine
+from lfcodec.encoder.decider import Decider
+from lfcodec.encoder.quality import set_quality, step_of
+from lfcodec.encoder.temporal_filter import TemporalFilter, filter_row
+from lfcodec.frame import Frame
+
+REACH = 2  # frames on either side
+
+
+class Lookahead:
+    """It borrows the mode decision's state between pictures."""
+
+    def __init__(self, engine: Engine, deciders: list[Decider]) -> None:
+        self._engine, self._pictures = engine, []  # type: Engine, list[Picture]
+        sequence = engine.sequence
+        self._inheritance = np.zeros((sequence.ctus_y, sequence.ctus_x))
+        self._filters = [
+            TemporalFilter(
+                decider=d,
+                errors=np.zeros(MAX_REFERENCES + 1),
+                inheritance=self._inheritance,
+                changes=new_scratch(sequence),
+                weights=new_scratch(sequence),
+            )
+            for d in deciders
+        ]
+
+    def load(self, frame: Frame, number: int, place: int = 0) -> Picture:
+        """The frame as a picture, valid until the same place is loaded again."""
+        engine = self._engine
+        while len(self._pictures) <= place:
+            self._pictures.append(new_picture(engine.sequence))
+        import_frame(frame, engine.sequence, engine.areas, self._pictures[place])
+        self._pictures[place].order = number
+        return self._pictures[place]
+
+    def filter(
+        self, source: Picture, neighbours: dict[int, Frame], qp: int, strength: float
+    ) -> tuple[Picture, np.ndarray]:
+        """The filtered picture, and for each CTU how much of its quality is passed on, from 0 to 1."""
+        engine, numbers = self._engine, sorted(neighbours, key=lambda number: abs(number - source.order))
+        references = [
+            self.load(neighbours[number], number, 2 + index) for index, number in enumerate(numbers)
+        ]
+        for picture in references:
+            engine.prepare_reference(picture)
+        engine.coding.pictures, engine.coding.reference_count = [source, *references], len(references)
+        result = self._pictures[1]
+        result.order = source.order
+        self._inheritance.fill(0)
+        for f in self._filters:
+            f.result, f.step, f.strength = result, step_of(qp), strength
+            set_quality(f.decider, qp)
+        engine.team.run(engine.sequence.ctus_y, lambda member, row: filter_row(self._filters[member], row))
+        sides = [
+            np.minimum(units - CTU_UNITS * np.arange(-(-units // CTU_UNITS)), CTU_UNITS)
+            for units in (engine.sequence.units_y, engine.sequence.units_x)
+        ]
+        return result, self._inheritance / np.outer(*sides)
