@@ -8,6 +8,7 @@ from typing import Any
 from lfcodec.errors import ConfigError
 
 Value = str | int | bool
+VIEW_STRUCTURES = ("serpentine", "smvc", "tmvc", "residual", "residual_tmvc", "adaptive")
 _BOOLEANS = {"on": True, "true": True, "1": True, "off": False, "false": False, "0": False}
 
 
@@ -19,6 +20,9 @@ def _switch(default: Any, meaning: str, allowed: tuple | range = ()) -> Any:
 class Switches:
     """The defaults are `--tools all --preset medium`."""
 
+    layout: str = _switch("auto", "code the lenslet picture, or its views", ("lenslet", "views", "auto"))
+    view_structure: str = _switch("smvc", "how views predict each other", VIEW_STRUCTURES)
+    mca: bool = _switch(False, "code only a square of each micro-image; the rims are lost")
     tree: str = _switch("auto", "code samples, or whole micro-images in 4D", ("pixel", "lens", "auto"))
     binary_splits: int = _switch(1, "how often a square may split in two", range(4))
     asymmetric_splits: bool = _switch(True, "such splits may cut 1:3")
@@ -59,6 +63,7 @@ class Switches:
 
 
 _HEVC_LIKE: dict[str, Value] = {
+    "layout": "lenslet",
     "tree": "pixel",
     "dependent_quant": False,
     "wiener": False,

@@ -11,9 +11,11 @@ from lfcodec.errors import ConfigError, InputError, StreamError
 from lfcodec.frame import CHROMA_SHIFTS, MATRICES, MAX_SIDE, RANGES, SITINGS, Frame, VideoFormat
 from lfcodec.grid import GRID_KINDS, MAX_PITCH, MIN_PITCH, SUBPIXELS, LensGrid
 from lfcodec.predict.shading import MAX_GAIN, MAX_ORDER, PHASE_BITS, Shading, waves
+from lfcodec.switches import VIEW_STRUCTURES
 
 MAX_STORED = 16  # pictures kept for reference
 MAX_REORDERING = 32  # how far ahead of the next frame to show a picture may be
+RIM_RINGS = 16  # steps of brightness from a cropped lens's centre outwards
 
 # A tool's place here is its bit in the tool mask, so new tools go at the end. Beside it, its largest value.
 TOOL_LIMITS = {
@@ -37,6 +39,8 @@ TOOL_LIMITS = {
     "nonlocal_filter": 1,
     "shading": 1,
     "shear": 1,
+    "views": len(VIEW_STRUCTURES),
+    "cropping": MAX_PITCH // 2,
     "experiment": 1 << 30,
 }
 
@@ -47,6 +51,7 @@ class SequenceHeader:
     grid: LensGrid | None = None
     tools: Tools = field(default_factory=Tools)
     shading: Shading | None = None
+    rim_shading: bytes = b""  # with `tools.cropping`; see `lightfield.mca`
 
 
 @dataclass(frozen=True)
@@ -89,10 +94,16 @@ def code_sequence_header(fields: Fields, header: SequenceHeader) -> SequenceHead
     )
     if problem := tool_conflict(tools, grid):
         raise StreamError(f"the stream is invalid: {problem}")
-    return SequenceHeader(format, grid, tools, shading)
+    rings = header.rim_shading or b"\1" * RIM_RINGS if tools.cropping else b""
+    rim_shading = bytes(max(fields.bits("rim shading", ring, 8), 1) for ring in rings)
+    return SequenceHeader(format, grid, tools, shading, rim_shading)
 
 
 def tool_conflict(tools: Tools, grid: LensGrid | None) -> str | None:
+    if tools.cropping:
+        if grid is None or tools.lossless or not 4 <= 2 * tools.cropping <= min(grid.pitch_x, grid.pitch_y):
+            return "cropping needs lossy coding, and a side from 4 to the pitch"
+        grid = LensGrid(2 * tools.cropping)  # the other tools see the packed squares
     needs_grid = ("ray_motion", "lens_candidates", "lattice_vectors", "nonlocal_filter")
     needs_pixel_tree = (
         "deblocking",
@@ -106,6 +117,8 @@ def tool_conflict(tools: Tools, grid: LensGrid | None) -> str | None:
         (needs_grid, grid is not None, "a lens grid"),
         (needs_pixel_tree, not tools.lens_tree, "the pixel tree"),
         (("lens_tree",), suits_lens_tree(grid), "a rectangular grid with a whole pitch of 2 to 32"),
+        (("views",), suits_lens_tree(grid), "a rectangular grid with a whole pitch of 2 to 32"),
+        ((*needs_grid, "lens_tree", "shading", "lossless"), not tools.views, "the lenslet layout"),
         (("shear",), tools.lens_tree, "lens_tree"),
         (("ray_only",), tools.ray_motion, "ray_motion"),
         (("lens_candidates",), tools.self_similarity, "self_similarity"),

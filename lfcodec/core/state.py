@@ -41,6 +41,8 @@ class Tools(Struct):
     nonlocal_filter: int
     shading: int
     shear: int
+    views: int  # frames are coded as views; one more than the place in `switches.VIEW_STRUCTURES`
+    cropping: int  # half the side of the square that is kept of each micro-image
     experiment: int
 
 

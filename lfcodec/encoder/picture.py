@@ -29,6 +29,11 @@ from lfcodec.switches import Switches
 _BYTES_PER_SAMPLE = 8  # more than the worst picture can take; untouched memory costs nothing
 
 
+def new_writer(room: np.ndarray) -> Coder:
+    """Each picture brings its own contexts."""
+    return new_coder(WRITING, np.zeros((CONTEXT_COUNT, 3), np.int32), room)
+
+
 class PictureEncoder:
     def __init__(self, header: SequenceHeader, team: Team, effort: Effort, switches: Switches) -> None:
         self.engine = Engine(header, team)
@@ -41,19 +46,28 @@ class PictureEncoder:
         self, source: Picture, header: PictureHeader, qps: np.ndarray | None = None
     ) -> tuple[bytes, Frame]:
         """A picture unit's payload, and the reconstruction. `qps` has a QP for each CTU."""
-        engine, header = self.engine, replace(header, has_qp_offsets=qps is not None)
+        header, fields = replace(header, has_qp_offsets=qps is not None), Fields()
+        writer = new_writer(self._room)
+        frame = self.write(writer, source, header, qps)
+        code_picture_header(fields, replace(header, hash=frame_hash(frame, source.order)), header.is_intra)
+        return fields.to_bytes() + finish_writing(writer), frame
+
+    def write(
+        self, writer: Coder, source: Picture, header: PictureHeader, qps: np.ndarray | None = None
+    ) -> Frame:
+        """Add a picture to an arithmetic code, and return its reconstruction."""
+        engine = self.engine
         contexts = engine.begin(header, source.order)
         engine.coding.ctu_qps[:] = header.qp if qps is None else qps
         self._decide(source, contexts)
-        writer = new_coder(WRITING, contexts, self._room)
+        writer.contexts = contexts
         self._filter(source, writer, lambda_of(header.qp))
         self._learners[0].coder = writer
         for row in range(engine.sequence.ctus_y):
             code_ctu_row(self._learners[0], row)
-        frame, fields = engine.export(), Fields()
-        code_picture_header(fields, replace(header, hash=frame_hash(frame, source.order)), header.is_intra)
+        frame = engine.export()
         engine.finish(header, contexts)
-        return fields.to_bytes() + finish_writing(writer), frame
+        return frame
 
     def _decide(self, source: Picture, contexts: np.ndarray) -> None:
         team, rows, columns = self.engine.team, self.engine.sequence.ctus_y, self.engine.sequence.ctus_x
