@@ -49,12 +49,13 @@ from lfcodec.bitstream.units import (
 )
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
-from lfcodec.decoder.checked import expected_hash, new_picture_decoder
+from lfcodec.decoder.checked import cropping_of, expected_hash, new_picture_decoder
 from lfcodec.decoder.order import PictureReader
 from lfcodec.frame import CHROMA_SHIFTS
 from lfcodec.grid import GRID_KINDS
 
 MOST_PIXELS = 1 << 18  # a mutant that claims more is only parsed
+SHARES = {"lossless": 0.1, "lens_tree": 0.6, "views": 0.12, "cropping": 0.12}  # of streams with a tool
 HANG_SECONDS = 600  # a case may have to compile the kernels
 
 # Header fields that must agree with others. The rest are drawn at random, so a new field is fuzzed at once.
@@ -102,8 +103,11 @@ def random_grid(rng):
 def random_tools(rng, grid, without):
     tools = Tools()
     for name, largest in TOOL_LIMITS.items():
-        if name not in without and rng.random() < {"lossless": 0.1, "lens_tree": 0.6}.get(name, 0.7):
+        if name not in without and rng.random() < SHARES.get(name, 0.7):
             setattr(tools, name, rng.randint(1, largest))
+    tools.cropping = tools.cropping and rng.randint(2, 6)
+    if grid and grid.pitch_x * grid.pitch_y > 100:
+        tools.views = 0  # each view takes a millisecond
     if tool_conflict(Tools(lens_tree=tools.lens_tree), grid):
         tools.lens_tree = 0
     while problem := tool_conflict(tools, grid):
@@ -236,6 +240,8 @@ def with_true_hashes(stream, decoded):
 def check_determinism(rng, stream):
     decoded = decode_unchecked(stream, is_fresh=True)
     expected, start = {picture.frame: frame for picture, frame in decoded}, rng.choice([0, 0, 0, 1, 2, 5])
+    if decoded and (cropping := cropping_of(PictureReader(io.BytesIO(stream)).header)):
+        expected = {number: cropping.restore(frame) for number, frame in expected.items()}
     with Decoder(with_true_hashes(stream, decoded), threads=3, keep_going=True) as decoder:
         found = [(decoder.frame_number, frame) for frame in decoder.frames(start)]
     if found != [(number, expected[number]) for number in sorted(expected) if number >= start]:

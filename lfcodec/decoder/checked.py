@@ -1,13 +1,17 @@
 """Picks the picture decoder that a stream needs, and checks each picture before and after it."""
 
-from typing import Protocol
+from dataclasses import replace
+from typing import TYPE_CHECKING, Protocol
 
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, frame_hash
 from lfcodec.core.team import Team
 from lfcodec.decoder.memory import OutOfMemory, check_memory, shortage
 from lfcodec.decoder.order import CodedPicture
-from lfcodec.errors import StreamError
+from lfcodec.errors import ConfigError, InputError, StreamError
 from lfcodec.frame import Frame
+
+if TYPE_CHECKING:
+    from lfcodec.lightfield.mca import Cropping
 
 
 class DecodesPictures(Protocol):
@@ -15,8 +19,26 @@ class DecodesPictures(Protocol):
         """Pictures come in coding order. An intra picture depends on none before it."""
 
 
+def cropping_of(header: SequenceHeader) -> "Cropping | None":
+    """How the micro-images were cropped, if they were."""
+    if not header.tools.cropping or header.grid is None:
+        return None
+    from lfcodec.lightfield.mca import Cropping
+
+    try:
+        return Cropping(header.format, header.grid, 2 * header.tools.cropping, header.rim_shading)
+    except (ConfigError, InputError) as error:
+        raise StreamError(f"the stream is invalid: {error}") from None
+
+
 def new_picture_decoder(header: SequenceHeader, team: Team) -> DecodesPictures:
-    """Each is imported only when needed, since it brings its kernels."""
+    """Each is imported only when needed, since it brings its kernels. Cropped pictures stay packed."""
+    if cropping := cropping_of(header):
+        header = replace(header, format=cropping.packed_format, grid=cropping.packed_grid)
+    if header.tools.views:
+        from lfcodec.decoder.multiview import MultiviewDecoder
+
+        return MultiviewDecoder(header, team)
     if header.tools.lossless:
         from lfcodec.decoder.lossless import LosslessDecoder
 
@@ -37,6 +59,7 @@ class CheckedDecoder:
     def __init__(self, header: SequenceHeader, team: Team) -> None:
         self._header, self._team = header, team
         self._decoder: DecodesPictures | None = None  # made late: reading a header must allocate nothing
+        self._cropping: Cropping | None = None
         self._stored = 0
 
     def decode(self, picture: CodedPicture, waiting: int = 0) -> Frame:
@@ -49,6 +72,7 @@ class CheckedDecoder:
             frame = self._decoder.decode(header, picture.frame, picture.data)
             if expected_hash(picture, frame) != header.hash:
                 raise StreamError("the stream is damaged: the picture does not match the encoder's hash")
+            frame = self.restore(frame)
         except MemoryError:
             self._decoder = None
             raise OutOfMemory(f"{picture.place}: {shortage(format)}") from None
@@ -56,6 +80,11 @@ class CheckedDecoder:
             raise type(cause)(f"{picture.place}: {cause}") from None
         self._stored += header.is_stored - len(header.dropped)
         return frame
+
+    def restore(self, frame: Frame) -> Frame:
+        """The lenslet frame that a decoded picture stands for."""
+        self._cropping = self._cropping or cropping_of(self._header)
+        return self._cropping.restore(frame) if self._cropping else frame
 
     def new_decoder(self) -> DecodesPictures:
         return new_picture_decoder(self._header, self._team)

@@ -1,6 +1,8 @@
 """The encoder's interface: from frames to a stream."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Self
 
 from lfcodec.bitstream.fields import Fields
@@ -8,12 +10,14 @@ from lfcodec.bitstream.headers import SequenceHeader, code_sequence_header
 from lfcodec.bitstream.units import SEQUENCE, end_unit, pack_unit, stream_start
 from lfcodec.config import EncoderConfig
 from lfcodec.core.team import Team
-from lfcodec.encoder.header_choice import choose_header
+from lfcodec.encoder.layout_choice import choose_layout, plan_cropping
 from lfcodec.encoder.lossless import LosslessEncoder
+from lfcodec.encoder.multiview import MultiviewEncoder
 from lfcodec.encoder.search import find_search
 from lfcodec.encoder.sequence import CodedFrame, SequenceEncoder
 from lfcodec.errors import InputError
 from lfcodec.frame import Frame
+from lfcodec.lightfield.mca import Cropping
 
 
 def encode(frames: Iterable[Frame], config: EncoderConfig | None = None) -> bytes:
@@ -42,12 +46,14 @@ class Encoder:
     def __init__(
         self, config: EncoderConfig | None = None, on_frame: Callable[[CodedFrame], object] | None = None
     ) -> None:
-        self._config, self._on_frame = config or EncoderConfig(), on_frame or (lambda coded: None)
+        self._config, self._on_frame = config or EncoderConfig(), on_frame
         if self._config.me:
             find_search(self._config.me)  # a bad name should not have to wait for the codec to compile
         self._team = Team(self._config.threads)
         self._sequence: SequenceEncoder | LosslessEncoder | None = None
         self._header = SequenceHeader()
+        self._cropping: Cropping | None = None
+        self._uncropped: deque[Frame] = deque()  # the frames that `on_frame` has yet to see
         self._count, self._is_finished = 0, False
 
     def push(self, frame: Frame) -> bytes:
@@ -61,7 +67,10 @@ class Encoder:
             )
         assert self._sequence is not None
         self._count += 1
-        return start + self._sequence.push(Frame(tuple(plane.copy() for plane in frame.planes), frame.format))
+        frame = Frame(tuple(plane.copy() for plane in frame.planes), frame.format)
+        if self._cropping and self._on_frame:
+            self._uncropped.append(frame)
+        return start + self._sequence.push(self._cropping.crop(frame) if self._cropping else frame)
 
     def finish(self) -> bytes:
         """Code the frames that still wait, and end the stream."""
@@ -86,13 +95,28 @@ class Encoder:
         self.close()
 
     def _begin(self, first_frame: Frame, start: int) -> bytes:
-        self._header, fields = choose_header(first_frame, self._config, self._team), Fields()
-        parts = self._header, self._config, self._team, self._on_frame, start
-        self._sequence = (
-            LosslessEncoder(*parts) if self._config.lossless else SequenceEncoder(*parts, first_frame)
-        )
-        code_sequence_header(fields, self._header)
+        config, fields = self._config, Fields()
+        self._cropping = cropping = plan_cropping(first_frame, config) if config.switches().mca else None
+        if cropping:
+            first_frame, config = cropping.crop(first_frame), replace(config, grid=cropping.packed_grid)
+        header = choose_layout(first_frame, config, self._team)
+        parts = header, config, self._team, self._report, start
+        if cropping:
+            header.tools.cropping = cropping.side // 2
+            header = replace(header, format=cropping.format, grid=cropping.grid, rim_shading=cropping.shading)
+        lossy = MultiviewEncoder if header.tools.views else SequenceEncoder
+        self._sequence = LosslessEncoder(*parts) if config.lossless else lossy(*parts, first_frame)
+        self._header = header
+        code_sequence_header(fields, header)
         return stream_start() + pack_unit(SEQUENCE, fields.to_bytes())
+
+    def _report(self, coded: CodedFrame) -> None:
+        if self._on_frame is None:
+            return
+        if self._cropping:
+            restored = self._cropping.restore(coded.reconstruction)
+            coded = replace(coded, source=self._uncropped.popleft(), reconstruction=restored)
+        self._on_frame(coded)
 
     def _flush(self) -> bytes:
         if self._sequence is None or self._count == 0:

@@ -147,6 +147,10 @@ class _Recorder(CheckedDecoder):
         self._readers = []
         return super().decode(picture, waiting)
 
+    def restore(self, frame: Frame) -> Frame:
+        """Cropped micro-images stay packed, because that is where the blocks are."""
+        return frame
+
     def new_decoder(self) -> DecodesPictures:
         decoder = super().new_decoder()
         if type(decoder) is PictureDecoder:
