@@ -119,7 +119,7 @@ class Multiview:
             base = None if plan.base is None else views[plan.base]
             coded = code_view(plan.view, base, self._header_for(plan, header))
             current.samples[plan.view] = coded
-            current.motion[plan.view] = self._engine.coding.pictures[0].motion_field.copy()
+            current.motion[plan.view] = np.array(self._engine.coding.pictures[0].motion_field)
             views[plan.view] = coded if base is None else _add_difference(coded, base)
         self.stored = [current] * header.is_stored + kept
         return self._join(views)
@@ -149,7 +149,8 @@ class Multiview:
         engine = self._engine
         import_frame(samples, engine.sequence, engine.areas, picture)
         engine.prepare_reference(picture)
-        picture.order, picture.motion_field[:] = -distance, motion
+        picture.order = -distance
+        np.asarray(picture.motion_field)[:] = motion
 
     def _header_for(self, plan: ViewPlan, frame: PictureHeader) -> PictureHeader:
         count, is_residual = len(self._engine.stored), plan.base is not None

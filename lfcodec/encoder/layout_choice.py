@@ -1,16 +1,43 @@
-"""Chooses what the pictures of a stream are: lenslet pictures, their views, or their cropped squares."""
+"""Chooses what the pictures of a stream are: lenslet pictures, their views, or their cropped squares.
+
+The 4D transform of the lenslet layout is at its best while the views are nearly alike. From a disparity
+of about half a lens per view, predicting views from each other can be far better. So `layout=auto`
+measures the disparity, which takes milliseconds, and only if it is large tries both layouts on patches.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from lfcodec.bitstream.headers import SequenceHeader
 from lfcodec.config import EncoderConfig
 from lfcodec.core.geometry import suits_lens_tree
 from lfcodec.core.team import Team
 from lfcodec.encoder.header_choice import choose_header
+from lfcodec.encoder.multiview import MultiviewEncoder
+from lfcodec.encoder.report import squared_error
+from lfcodec.encoder.sequence import CodedFrame, SequenceEncoder
 from lfcodec.errors import ConfigError
 from lfcodec.frame import Frame
+from lfcodec.grid import LensGrid
 from lfcodec.lightfield.mca import Cropping
+from lfcodec.lightfield.parallax import mean_disparity, whole_lenses
 from lfcodec.switches import VIEW_STRUCTURES
+
+_TRIAL_LENSES = 32  # a patch's side; a close call is tried again with twice this
+_CLOSE_CALL = 1.35
+
+
+class _Bar(NamedTuple):
+    """What it takes for views to be tried, and to be chosen."""
+
+    disparity: float  # lenses per view
+    share: float  # of the lenslet layout's bytes for the first frame
+
+
+# Later frames favour the lenslet layout, which sends one vector for all views.
+_STILL, _VIDEO = _Bar(0.35, 1.0), _Bar(1.0, 0.33)
 
 
 def plan_cropping(frame: Frame, config: EncoderConfig) -> Cropping:
@@ -27,11 +54,32 @@ def plan_cropping(frame: Frame, config: EncoderConfig) -> Cropping:
     return Cropping.plan(frame.format, grid, sample=frame)
 
 
-def choose_layout(frame: Frame, config: EncoderConfig, team: Team) -> SequenceHeader:
-    """The header for coding frames like this one."""
-    switches = config.switches()
-    if switches.layout != "views":
-        return choose_header(frame, config, team)
+def may_prefer_views(frame: Frame, config: EncoderConfig, bar: _Bar = _STILL) -> bool:
+    """Whether `layout=auto` has a choice to make. Asking for a tree is asking for the lenslet layout."""
+    switches, grid = config.switches(), config.grid
+    if switches.layout != "auto" or switches.tree != "auto" or switches.mca or config.lossless:
+        return False
+    if grid is None or not suits_lens_tree(grid):
+        return False
+    return mean_disparity(whole_lenses(frame, grid), grid) >= bar.disparity
+
+
+def choose_layout(frame: Frame, config: EncoderConfig, team: Team, is_still: bool) -> SequenceHeader:
+    """The header for a sequence that starts with this frame."""
+    if config.switches().layout == "views":
+        return _views_header(frame, config, team)
+    header = choose_header(frame, config, team)
+    is_intra = is_still or config.gop == "ai" or (config.gop == "ra" and config.intra_period == 1)
+    bar = _STILL if is_intra else _VIDEO
+    if not may_prefer_views(frame, config, bar):
+        return header
+    share = _views_share(frame, config, team, header, _TRIAL_LENSES)
+    if bar.share / _CLOSE_CALL < share < bar.share * _CLOSE_CALL:
+        share = _views_share(frame, config, team, header, 2 * _TRIAL_LENSES)
+    return _views_header(frame, config, team) if share < bar.share else header
+
+
+def _views_header(frame: Frame, config: EncoderConfig, team: Team) -> SequenceHeader:
     if config.lossless:
         raise ConfigError("layout=views cannot be lossless; use layout=lenslet")
     if not suits_lens_tree(config.grid):
@@ -39,7 +87,45 @@ def choose_layout(frame: Frame, config: EncoderConfig, team: Team) -> SequenceHe
         raise ConfigError(f"layout=views needs a rectangular grid with a whole pitch of 2 to 32; {given}")
     # A Wiener filter for each view would double the time, and save no more bits than it costs.
     overrides = {"wiener": False, **config.overrides, "tree": "pixel", "ss": "off"}
-    ordinary = replace(config, grid=None, overrides=overrides)
-    header = choose_header(frame, ordinary, team)
-    header.tools.views = 1 + VIEW_STRUCTURES.index(switches.view_structure)
+    header = choose_header(frame, replace(config, grid=None, overrides=overrides), team)
+    header.tools.views = 1 + VIEW_STRUCTURES.index(config.switches().view_structure)
     return replace(header, grid=config.grid)
+
+
+def _views_share(
+    frame: Frame, config: EncoderConfig, team: Team, lenslet: SequenceHeader, side: int
+) -> float:
+    """About how many bytes the views need for each byte of the lenslet layout, at equal quality."""
+    assert config.grid is not None
+    patches, tree = _patches(frame, config.grid, side), "lens" if lenslet.tools.lens_tree else "pixel"
+    grid, overrides = replace(config.grid, origin=(0.0, 0.0)), {**config.overrides, "tree": tree}
+    config = replace(config, grid=grid, gop="ai", bitrate=None, overrides=overrides)
+    as_views = _trial_cost(MultiviewEncoder, _views_header(patches[0], config, team), patches, config, team)
+    as_lenslet = _trial_cost(SequenceEncoder, choose_header(patches[0], config, team), patches, config, team)
+    return as_views / as_lenslet
+
+
+def _trial_cost(
+    kind: type[SequenceEncoder],
+    header: SequenceHeader,
+    patches: list[Frame],
+    config: EncoderConfig,
+    team: Team,
+) -> int:
+    """Bytes times squared error, which changes little with the QP."""
+    coded: list[CodedFrame] = []
+    encoder = kind(header, config, team, coded.append, 0, patches[0])
+    size = sum(len(encoder.push(patch)) for patch in patches) + len(encoder.flush())
+    return size * (1 + sum(squared_error(c.source.planes[0], c.reconstruction.planes[0]) for c in coded))
+
+
+def _patches(frame: Frame, grid: LensGrid, most_lenses: int) -> list[Frame]:
+    """Squares of luma along the diagonal: two of them, or one if the frame is small."""
+    luma, pitch = whole_lenses(frame, grid), np.array([grid.pitch_y, grid.pitch_x], int)
+    lenses = luma.shape // pitch
+    side = np.minimum(lenses, most_lenses)
+    height, width = (side * pitch).tolist()
+    format = replace(frame.format, width=width, height=height, chroma="400", matrix="unspecified")
+    quarters = (1, 3) if luma.size >= 6 * width * height else (2,)
+    corners = ((lenses - side) * quarter // 4 * pitch for quarter in quarters)
+    return [Frame((luma[top : top + height, left : left + width],), format) for top, left in corners]

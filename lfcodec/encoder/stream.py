@@ -6,17 +6,17 @@ from dataclasses import replace
 from typing import Self
 
 from lfcodec.bitstream.fields import Fields
-from lfcodec.bitstream.headers import SequenceHeader, code_sequence_header
+from lfcodec.bitstream.headers import code_sequence_header
 from lfcodec.bitstream.units import SEQUENCE, end_unit, pack_unit, stream_start
 from lfcodec.config import EncoderConfig
 from lfcodec.core.team import Team
-from lfcodec.encoder.layout_choice import choose_layout, plan_cropping
+from lfcodec.encoder.layout_choice import choose_layout, may_prefer_views, plan_cropping
 from lfcodec.encoder.lossless import LosslessEncoder
 from lfcodec.encoder.multiview import MultiviewEncoder
 from lfcodec.encoder.search import find_search
 from lfcodec.encoder.sequence import CodedFrame, SequenceEncoder
 from lfcodec.errors import InputError
-from lfcodec.frame import Frame
+from lfcodec.frame import Frame, VideoFormat
 from lfcodec.lightfield.mca import Cropping
 
 
@@ -32,9 +32,9 @@ def encode_period(first_frame: Frame, frames: Iterable[Frame], config: EncoderCo
     The parts of all periods, followed by `end_unit`, are the stream that `encode` writes.
     """
     with Encoder(config) as encoder:
-        header = encoder._begin(first_frame, start)
-        body = b"".join([encoder.push(frame) for frame in frames]) + encoder._flush()
-        return (header if start == 0 else b"") + body
+        if start > 0:
+            encoder._begin(first_frame, start)
+        return b"".join([encoder.push(frame) for frame in frames]) + encoder._flush()
 
 
 class Encoder:
@@ -51,7 +51,8 @@ class Encoder:
             find_search(self._config.me)  # a bad name should not have to wait for the codec to compile
         self._team = Team(self._config.threads)
         self._sequence: SequenceEncoder | LosslessEncoder | None = None
-        self._header = SequenceHeader()
+        self._format: VideoFormat | None = None
+        self._held: Frame | None = None  # the first frame, until it is known whether it is a still
         self._cropping: Cropping | None = None
         self._uncropped: deque[Frame] = deque()  # the frames that `on_frame` has yet to see
         self._count, self._is_finished = 0, False
@@ -60,17 +61,18 @@ class Encoder:
         """Add a frame. The result is empty while the encoder waits for later frames."""
         if self._is_finished:
             raise InputError("the stream is finished; no frame can follow")
-        start = b"" if self._sequence else self._begin(frame, 0)
-        if frame.format != self._header.format:
-            raise InputError(
-                f"frame {self._count} is {frame.format}, but the first was {self._header.format}"
-            )
-        assert self._sequence is not None
-        self._count += 1
+        if frame.format != (self._format or frame.format):
+            raise InputError(f"frame {self._count} is {frame.format}, but the first was {self._format}")
         frame = Frame(tuple(plane.copy() for plane in frame.planes), frame.format)
-        if self._cropping and self._on_frame:
-            self._uncropped.append(frame)
-        return start + self._sequence.push(self._cropping.crop(frame) if self._cropping else frame)
+        data = self._release(is_still=False)
+        if self._sequence is not None:
+            data += self._code(frame)
+        elif self._config.gop == "ra" and may_prefer_views(frame, self._config):
+            self._held, self._format = frame, frame.format
+        else:
+            data += self._begin(frame, 0) + self._code(frame)
+        self._count += 1
+        return data
 
     def finish(self) -> bytes:
         """Code the frames that still wait, and end the stream."""
@@ -94,21 +96,31 @@ class Encoder:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _begin(self, first_frame: Frame, start: int) -> bytes:
-        config, fields = self._config, Fields()
+    def _begin(self, first_frame: Frame, start: int, is_still: bool = False) -> bytes:
+        config, fields, self._format = self._config, Fields(), first_frame.format
         self._cropping = cropping = plan_cropping(first_frame, config) if config.switches().mca else None
         if cropping:
             first_frame, config = cropping.crop(first_frame), replace(config, grid=cropping.packed_grid)
-        header = choose_layout(first_frame, config, self._team)
+        header = choose_layout(first_frame, config, self._team, is_still)
         parts = header, config, self._team, self._report, start
         if cropping:
             header.tools.cropping = cropping.side // 2
             header = replace(header, format=cropping.format, grid=cropping.grid, rim_shading=cropping.shading)
         lossy = MultiviewEncoder if header.tools.views else SequenceEncoder
         self._sequence = LosslessEncoder(*parts) if config.lossless else lossy(*parts, first_frame)
-        self._header = header
         code_sequence_header(fields, header)
         return stream_start() + pack_unit(SEQUENCE, fields.to_bytes())
+
+    def _release(self, is_still: bool) -> bytes:
+        """Begin the stream with the frame that is held back, if there is one."""
+        frame, self._held = self._held, None
+        return b"" if frame is None else self._begin(frame, 0, is_still) + self._code(frame)
+
+    def _code(self, frame: Frame) -> bytes:
+        assert self._sequence is not None
+        if self._cropping and self._on_frame:
+            self._uncropped.append(frame)
+        return self._sequence.push(self._cropping.crop(frame) if self._cropping else frame)
 
     def _report(self, coded: CodedFrame) -> None:
         if self._on_frame is None:
@@ -119,6 +131,7 @@ class Encoder:
         self._on_frame(coded)
 
     def _flush(self) -> bytes:
+        data = self._release(is_still=True)
         if self._sequence is None or self._count == 0:
             raise InputError("there are no frames to encode")
-        return self._sequence.flush()
+        return data + self._sequence.flush()
