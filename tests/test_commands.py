@@ -110,8 +110,8 @@ def test_lossless_rgb_pictures_come_back_exactly(run, folder):
 
 def test_unused_bits_are_pointed_out(run):
     write("dim.npy", noise(picture_format("grey", 12), 1))
-    assert "lower --qp by 24" in run(lfenc, "dim.npy -o out.lfv --pitch none").err
-    assert "lower --qp" not in run(lfenc, "dim.npy -o out.lfv --pitch none --pix-fmt gray12le").err
+    assert "QP is lowered by 24" in run(lfenc, "dim.npy -o out.lfv --pitch none").err
+    assert "QP is lowered" not in run(lfenc, "dim.npy -o out.lfv --pitch none --pix-fmt gray12le").err
 
 
 def test_ranges_of_frames(run):
