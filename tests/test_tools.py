@@ -1,0 +1,291 @@
+"""Each tool shows in the stream when it is on, never when it is off, and pays on the content it is for."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from codec_rig import HEX, RECT, drifting, film, round_trip, texture
+
+from lfcodec import ConfigError, Frame, LensGrid, VideoFormat
+from lfcodec.core.blocks import ACROSS, DOWN, INTRA_MODES, QUAD, SPLIT_BITS, VERTICAL
+from lfcodec.encoder.quality import lambda_of
+
+QP = 27
+LARGE = LensGrid(24)
+
+
+def grey(pictures, noise=0.0):
+    rng, (height, width) = np.random.default_rng(0), pictures[0].shape
+    planes = [np.clip(np.rint(rng.normal(picture, noise)), 0, 255).astype(int) for picture in pictures]
+    return [Frame((plane,), VideoFormat(width, height, "400")) for plane in planes]
+
+
+def repeats():
+    """As behind a focused camera, a noisy pattern recurs a little less than a lens away, off the samples."""
+    rng, (y, x) = np.random.default_rng(1), np.indices((120, 136))
+    waves = zip(rng.integers(-7, 8, 60), rng.integers(0, 8, 60), rng.random(60), strict=True)
+    pattern = sum(np.sin(2 * np.pi * (m * x / 20.25 + n * y / 21.4 + phase)) for m, n, phase in waves)
+    return grey([128 + 7 * pattern], noise=3)
+
+
+def behind_lenses():
+    """A scene moves while the shading stays."""
+    scene, (y, x) = (
+        texture("smooth", (140, 140), 3, 8) + texture("noise", (140, 140), 0, 5),
+        np.indices((120, 120)),
+    )
+    gain = 0.6 + 0.2 * np.cos(2 * np.pi * x / LARGE.pitch_x) + 0.2 * np.cos(2 * np.pi * y / LARGE.pitch_y)
+    return grey([16 + 0.7 * gain * scene[3 * n :, 5 * n :][:120, :120] for n in range(3)])
+
+
+def patches():
+    """Flat rectangles, of which a few corners turn to noise in the second frame."""
+    rng, first = np.random.default_rng(2), np.zeros((128, 128))
+    for x, y, width, height in 4 * rng.integers(0, 28, (80, 4)):
+        first[y : y + height // 2, x : x + width // 2] = rng.integers(40, 220)
+    changed = np.kron(rng.random((16, 16)) < 0.2, np.ones((8, 8)))
+    return grey([first, first + changed * rng.normal(0, 20, first.shape)])
+
+
+SCENES = {
+    "focused": (lambda: film("focused", 4, (120, 96), grid=LARGE, motion=2), LARGE, "pixel"),
+    "unfocused": (lambda: film("unfocused", 4, (120, 96), motion=2), RECT, "pixel"),
+    "lenses": (lambda: film("unfocused", 4, (120, 96), motion=2), RECT, "lens"),
+    "lenses still": (lambda: film("unfocused", 1, (168, 144)), RECT, "lens"),
+    "repeats": (repeats, LARGE, "pixel"),
+    "behind lenses": (behind_lenses, LARGE, "pixel"),
+    "patches": (patches, None, "pixel"),
+    "noise": (lambda: grey([texture("noise", (64, 64), 0, 7)]), None, "pixel"),
+}
+
+
+def coded(scene, tools="all", **overrides):
+    return _coded(scene, tools, tuple(sorted(overrides.items())))
+
+
+@cache
+def _coded(scene, tools, overrides):
+    frames, grid, tree = SCENES[scene]
+    return round_trip(frames(), grid=grid, qp=QP, tools=tools, overrides={"tree": tree} | dict(overrides))
+
+
+def cost(result):
+    """What the encoder minimises: squared error on the 12-bit scale, plus lambda times bits."""
+    return result.squared_error * 16**2 + lambda_of(QP) * 8 * len(result.data)
+
+
+def splits(result):
+    return set(np.unique(result.blocks["splits"][:, None] >> SPLIT_BITS * np.arange(8) & 2**SPLIT_BITS - 1))
+
+
+def is_multiple(values, step):
+    return (np.asarray(values) % step == 0).all()
+
+
+def ray_vectors(result):
+    return result.blocks["vector"][result.blocks["ray"]] / RECT.pitch_x
+
+
+@pytest.mark.parametrize(
+    "scene, switch, off, is_used",
+    [
+        ("patches", "binary_splits", 0, lambda r: splits(r) & {ACROSS, DOWN}),
+        ("patches", "asymmetric_splits", False, lambda r: splits(r) - {0, QUAD, ACROSS, DOWN}),
+        ("patches", "transform_splits", 0, lambda r: r.blocks["transform_splits"].any()),
+        ("lenses still", "shear", False, lambda r: r.blocks["disparity"].any()),
+        ("behind lenses", "shading", False, lambda r: r.blocks["is_shaded"].any()),
+        ("repeats", "ss", "off", lambda r: r.is_self.any()),
+        ("repeats", "lattice_vectors", False, lambda r: r.bits("lens_steps")),
+        ("repeats", "wiener", False, lambda r: r.bits("filter_weight")),
+        ("lenses still", "wiener", False, lambda r: r.bits("filter_weight")),
+        ("unfocused", "ray_mc", "off", lambda r: r.blocks["ray"].any()),
+        ("lenses", "ray_mc", "off", lambda r: r.blocks["ray"].any()),
+    ],
+)
+def test_a_tool_shows_in_the_stream_only_when_it_is_on(scene, switch, off, is_used):
+    assert is_used(coded(scene)) and not is_used(coded(scene, **{switch: off}))
+
+
+@pytest.mark.parametrize(
+    "scene, switch, off",
+    [
+        ("lenses still", "tree", "pixel"),
+        ("lenses still", "shear", False),
+        ("noise", "dependent_quant", False),
+        ("patches", "binary_splits", 0),
+        ("lenses still", "wiener", False),
+        ("repeats", "wiener", False),
+        ("repeats", "nonlocal_filter", False),
+        ("behind lenses", "shading", False),
+        ("repeats", "ss", "off"),
+        ("repeats", "ss", "uni"),
+        ("repeats", "ss_precision", "integer"),
+        ("focused", "hypotheses", 1),
+        ("lenses", "ray_mc", "integer"),
+        ("unfocused", "ray_mc", "off"),
+    ],
+)
+def test_a_tool_pays_on_the_content_it_is_for(scene, switch, off):
+    assert cost(coded(scene)) < cost(coded(scene, **{switch: off}))
+
+
+@pytest.mark.parametrize(
+    "switch, value",
+    [
+        ("history", False),
+        ("mivp", False),
+        ("deblock", False),
+        ("temporal_filter", False),
+        ("ss_weight", 4),
+        ("ss_iterations", 8),
+        ("ss_search", "full"),
+        ("search_range", 1),
+        ("me_in_bi", True),
+        ("search_everywhere", True),
+        ("intra_trials", 1),
+        ("merge_trials", 1),
+    ],
+)
+def test_a_switch_with_no_syntax_of_its_own_changes_the_pictures(switch, value):
+    base = {"ss_range": 32} if switch == "ss_search" else {}
+    assert any(
+        coded(scene, **base).squared_error != coded(scene, **base, **{switch: value}).squared_error
+        for scene in ("repeats", "patches", "focused", "unfocused")
+    )
+
+
+def test_the_plain_codec_uses_every_mode_and_no_lenslet_tool():
+    result = coded("focused", "plain")
+    blocks = result.blocks
+    assert set(blocks["mode"]) == {"intra", "skip", "merge", "sent"}
+    assert not (result.is_self.any() or blocks["ray"].any() or blocks["is_shaded"].any())
+    assert is_multiple(blocks["vector"], 0.25) and not is_multiple(blocks["vector"], 0.5)
+
+
+def test_intra_modes_follow_the_edges_of_each_plane():
+    """Luma is rings, which have edges at every angle. Chroma is upright stripes."""
+    rings = 128 + 90 * np.sign(np.sin(np.hypot(*(np.indices((192, 192)) - 96)) / 3))
+    stripes = np.tile(texture("noise", (1, 96), 0, 8), (96, 1))
+    frame = Frame((rings.astype(int), stripes, stripes), VideoFormat(192, 192))
+    blocks = round_trip([frame], tools="plain", qp=QP).blocks
+    assert len(set(blocks["luma_mode"])) > INTRA_MODES - 5
+    assert (blocks["chroma_mode"] == VERTICAL).mean() > 0.8
+
+
+def test_the_papers_tools_beat_the_plain_codec_and_all_tools_beat_them():
+    assert cost(coded("unfocused", "plain")) > cost(coded("unfocused", "papers")) > cost(coded("lenses"))
+    assert cost(coded("focused", "plain")) > cost(coded("focused", "papers")) > cost(coded("focused"))
+
+
+@pytest.mark.parametrize("scene", ["lenses", "unfocused"])
+@pytest.mark.parametrize(
+    "precision, step", [("integer", 1), ("half", 1 / 2), ("quarter", 1 / 4), ("fine", 1 / 16)]
+)
+def test_ray_vectors_have_the_chosen_precision(scene, precision, step):
+    vectors = ray_vectors(coded(scene, ray_mc=precision))
+    assert is_multiple(vectors, step) and not is_multiple(vectors, 2 * step)
+
+
+def test_ray_only_leaves_no_pixel_motion():
+    def has_pixel_motion(result):
+        return ((result.blocks["reference"] >= 0) & ~result.is_self & ~result.blocks["ray"]).any()
+
+    assert has_pixel_motion(coded("focused", "papers"))
+    assert not has_pixel_motion(coded("focused", "papers", ray_only=True))
+
+
+@pytest.mark.parametrize("count", range(1, 5))
+def test_blocks_use_as_many_hypotheses_as_are_allowed(count):
+    result = coded("focused", hypotheses=count)
+    assert max(picture.blocks["hypotheses"].max() for picture in result.pictures[1:]) == count
+    assert {picture.kind for picture in result.pictures[1:]} == {"P" if count == 1 else "B"}
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_low_delay_uses_as_many_references_as_are_allowed(count):
+    first, other = (drifting("noise", VideoFormat(64, 64), 1, seed)[0] for seed in (0, 5))
+    last = round_trip([first, other, first], gop="ld", overrides={"references": count}).pictures[-1]
+    assert len(last.references) == count and (last.blocks["reference"] == 0).any() == (count > 1)
+
+
+@pytest.mark.parametrize("ss, most", [("uni", 1), ("restricted", 2), ("bi", 2)])
+def test_the_papers_self_similarity_variants(ss, most):
+    blocks = coded("repeats", "papers", ss=ss).blocks
+    assert blocks["hypotheses"].max() == most and "sent" in blocks["mode"]
+
+
+def test_restricted_self_similarity_pairs_a_match_above_with_one_beside():
+    blocks = coded("repeats", "papers", ss="restricted").blocks
+    pairs = blocks[(blocks["hypotheses"] == 2) & (blocks["mode"] == "sent")]
+    clearance = pairs["vector"][:, :2, 1] + pairs["height"][:, None]
+    assert len(pairs) and (clearance.min(axis=1) < 1).all() and (clearance.max(axis=1) > 0).all()
+
+
+def test_self_vectors_keep_to_their_precision_and_range():
+    def vectors(**overrides):
+        result = coded("repeats", **overrides)
+        return result.blocks["vector"][result.is_self & (result.blocks["mode"] == "sent")[:, None]]
+
+    assert is_multiple(vectors(ss_precision="integer"), 1) and not is_multiple(vectors(), 0.5)
+    assert abs(vectors(ss_range=12)).max(initial=0) < 13 < abs(vectors()).max()
+
+
+def test_self_similarity_finds_a_repeat_without_a_grid():
+    frame = Frame((np.tile(texture("smooth", (24, 20), 0, 8), (5, 6)),), VideoFormat(120, 120, "400"))
+    on, off = (round_trip([frame], tools="papers", qp=22, overrides={"ss": ss}) for ss in ("bi", "off"))
+    assert len(on.data) < len(off.data) / 2 and "skip" in on.blocks["mode"]
+
+
+def test_self_similarity_serves_inter_pictures_after_a_cut():
+    frames = grey([np.full((120, 136), 128)]) + repeats()
+    picture = round_trip(frames, grid=LARGE, gop="ld", overrides={"tree": "pixel"}).pictures[1]
+    assert picture.kind == "B" and (picture.block_map("reference") == 1).any(axis=2).mean() > 0.5
+
+
+@pytest.mark.parametrize("tree, shift", [("pixel", (3, -5)), ("lens", (16, -8))])
+def test_the_motion_that_is_found_is_the_true_one(tree, shift):
+    scene, format = film("unfocused", 1, (160, 160), "400")[0].planes[0], VideoFormat(128, 128, "400")
+    frames = [Frame((scene[16 + y :, 16 + x :][:128, :128],), format) for x, y in [(0, 0), shift]]
+    picture = round_trip(frames, grid=RECT, gop="ld", qp=22, overrides={"tree": tree}).pictures[1]
+    assert tuple(np.median(picture.block_map("vector")[:, :, 0], axis=(0, 1))) == shift
+
+
+def test_the_lens_trees_blocks_are_whole_lenses_from_the_grids_origin():
+    grid = LensGrid(6, 10, origin=(4, 3))
+    blocks = round_trip(film("unfocused", 1, grid=grid), grid=grid, qp=22, overrides={"tree": "lens"}).blocks
+    x, y = blocks["x"][blocks["x"] > 0], blocks["y"][blocks["y"] > 0]
+    assert len(x) and len(y) and is_multiple(x - 4, 6) and is_multiple(y - 3, 10)
+
+
+@pytest.mark.parametrize("grid", [RECT, LARGE])
+def test_auto_takes_the_better_tree(grid):
+    frames = film("unfocused", 1, (144, 144)) if grid is RECT else repeats()
+    auto, *both = (
+        round_trip(frames, grid=grid, qp=QP, overrides={"tree": t}) for t in ("auto", "pixel", "lens")
+    )
+    assert cost(auto) < 1.03 * min(map(cost, both)) and ("lens_tree" in auto.tools) == (grid is RECT)
+
+
+@pytest.mark.parametrize("grid", [None, HEX, LensGrid(7.5), LensGrid(33)])
+def test_the_lens_tree_refuses_other_grids(grid):
+    with pytest.raises(ConfigError, match="tree=lens needs"):
+        round_trip(drifting("smooth", VideoFormat(8, 8), 1), grid=grid, overrides={"tree": "lens"})
+
+
+def test_the_temporal_filter_brings_a_key_frame_nearer_the_noiseless_scene():
+    clean = film("focused", 1, noise=0, motion=0)[0].planes[0].astype(int)
+    frames = film("focused", 5, noise=3, motion=0)
+    on, off = (round_trip(frames, qp=22, overrides={"temporal_filter": on}).coded[0] for on in (True, False))
+    assert (on.reconstruction.planes[0] - clean).std() < (off.reconstruction.planes[0] - clean).std()
+    assert on.size < off.size
+
+
+@pytest.mark.xfail(reason="adaptive_qp has a strength of zero")
+def test_adaptive_qp_favours_what_later_pictures_inherit():
+    """The left half stands still, and the right half is new noise in every frame."""
+    still, format = texture("smooth", (64, 128), 0, 8), VideoFormat(256, 64, "400")
+    frames = [Frame((np.hstack([still, texture("noise", (64, 128), n, 8)]),), format) for n in range(5)]
+    on, off = (
+        round_trip(frames, overrides={"adaptive_qp": on}).pictures[0].block_map("qp") for on in (True, False)
+    )
+    assert np.ptp(off) == 0 and on[0, 0] < on[0, -1]

@@ -1,0 +1,1 @@
+"""The fast kernels' definitions again, in plain Python and NumPy. They share only constants with them."""
