@@ -3,8 +3,9 @@
     python examples/multiview_stills.py still.y4m --pitch 8
     python examples/multiview_stills.py still.y4m --pitch 10 --step 3    # every third view: more disparity
 
-The input is 8-bit 4:2:0. x265, which must be on the PATH, gets 4:2:0 views in serpentine order. The
-figures are BD-rates on the luma PSNR of the lenslet picture.
+The input is 8-bit 4:2:0. x265, which must be on the PATH, gets the views in serpentine order: the very
+4:4:4 views that lfcodec codes, and the same subsampled to 4:2:0. The figures are BD-rates on the PSNR of
+the lenslet picture, of luma and of Y, U and V weighted 6:1:1.
 """
 
 import argparse
@@ -17,10 +18,11 @@ import numpy as np
 
 from lfcodec import EncoderConfig, Frame, LensGrid, decode, encode
 from lfcodec.io import open_input, open_output
-from lfcodec.lightfield.views import join_views, split_views
+from lfcodec.lightfield.views import full_plane, join_views, split_views
 from lfcodec.research.bd import bd_rate
 from lfcodec.research.metrics import psnr
 
+LAYOUTS = ("lenslet", "views", "auto")
 QPS = (22, 27, 32, 37)
 X265 = "--preset veryslow --tune psnr --keyint -1 --no-scenecut --no-info --log-level error --no-progress"
 
@@ -32,41 +34,49 @@ def every_nth_view(frame, grid, step):
     return join_views(views, format), LensGrid(count)
 
 
-def subsampled(view):
-    """4:2:0, padded to an even size."""
-    luma, *chroma = (np.pad(p, [(0, side % 2) for side in p.shape], mode="edge") for p in view.planes)
+def for_x265(view, chroma):
+    """Padded to an even size that x265 takes, and subsampled if `chroma` is "420"."""
+    padding = [(0, max(side + side % 2, 64) - side) for side in view.planes[0].shape]
+    luma, *colours = (np.pad(plane, padding, mode="edge") for plane in view.planes)
     height, width = luma.shape
-    halves = [p.reshape(height // 2, 2, width // 2, 2).sum(axis=(1, 3)) + 2 >> 2 for p in chroma]
-    return Frame((luma, *halves), replace(view.format, width=width, height=height, chroma="420"))
+    if chroma == "420":
+        colours = [p.reshape(height // 2, 2, width // 2, 2).sum(axis=(1, 3)) + 2 >> 2 for p in colours]
+    return Frame((luma, *colours), replace(view.format, width=width, height=height, chroma=chroma))
 
 
-def x265_point(frame, grid, qp):
+def x265_point(frame, grid, qp, chroma):
     views = split_views(frame, grid)
     order = [(r, c) for r, row in enumerate(views) for c in range(len(row))[:: -1 if r % 2 else 1]]
-    video, size = [subsampled(views[r][c]) for r, c in order], views[0][0].format
+    video, size = [for_x265(views[r][c], chroma) for r, c in order], views[0][0].format
     with tempfile.TemporaryDirectory() as folder:
         source, stream, recon = (Path(folder, name) for name in ("in.y4m", "out.265", "recon.y4m"))
         with open_output(source, video[0].format) as sink:
             for view in video:
                 sink.write(view)
-        settings = f"{X265} --qp {qp} --ctu {64 if min(size.width, size.height) >= 64 else 32}"
-        subprocess.run(
-            ["x265", "--input", source, "-o", stream, "--recon", recon, *settings.split()], check=True
-        )
+        command = ["x265", "--input", source, "-o", stream, "--recon", recon, "--qp", str(qp)]
+        subprocess.run(command + X265.split(), check=True)
         with open_input(recon) as decoded:
             for (r, c), view in zip(order, decoded.frames(), strict=True):
-                luma = view.planes[0][: size.height, : size.width]
-                views[r][c] = Frame((luma, *views[r][c].planes[1:]), size)
-        return stream.stat().st_size, luma_psnr(frame, join_views(views, frame.format, grid))
+                planes = (full_plane(view, index)[: size.height, : size.width] for index in range(3))
+                views[r][c] = Frame(tuple(planes), size)
+        return stream.stat().st_size, qualities(frame, join_views(views, frame.format, grid))
 
 
 def lfcodec_point(frame, grid, qp, layout):
     stream = encode([frame], EncoderConfig(qp=qp, grid=grid, overrides={"layout": layout}))
-    return len(stream), luma_psnr(frame, decode(stream)[0])
+    return len(stream), qualities(frame, decode(stream)[0])
 
 
-def luma_psnr(original, decoded):
-    return psnr(original.planes[0], decoded.planes[0], original.format.bit_depth)
+def qualities(original, decoded):
+    y, u, v = (psnr(a, b, 8) for a, b in zip(original.planes, decoded.planes, strict=True))
+    return {"Y": y, "YUV": (6 * y + u + v) / 8}
+
+
+def compare(anchor, test):
+    def figure(metric):
+        return bd_rate(*([(size, quality[metric]) for size, quality in curve] for curve in (anchor, test)))
+
+    return "  ".join(f"{metric} {figure(metric):+6.1f}%" for metric in ("Y", "YUV"))
 
 
 def main():
@@ -74,15 +84,18 @@ def main():
     parser.add_argument("still")
     parser.add_argument("--pitch", type=int, required=True)
     parser.add_argument("--step", type=int, default=1)
+    parser.add_argument("--x265", nargs="*", choices=("444", "420"), default=("444", "420"))
     options = parser.parse_args()
     with open_input(options.still) as source:
         frame, grid = next(source.frames()), LensGrid(options.pitch)
     if options.step > 1:
         frame, grid = every_nth_view(frame, grid, options.step)
-    anchor = [x265_point(frame, grid, qp) for qp in QPS]
-    for layout in ("lenslet", "views", "auto"):
-        curve = [lfcodec_point(frame, grid, qp, layout) for qp in QPS]
-        print(f"{layout:8}{bd_rate(anchor, curve):+7.1f}%  bytes:", *(size for size, _ in curve))
+    curves = {layout: [lfcodec_point(frame, grid, qp, layout) for qp in QPS] for layout in LAYOUTS}
+    for chroma in options.x265:
+        curves[f"x265 {chroma}"] = [x265_point(frame, grid, qp, chroma) for qp in QPS]
+    pairs = [("views", "lenslet"), *(("auto", name) for name in curves if name != "auto")]
+    for test, anchor in pairs:
+        print(f"{test:5} against {anchor:9} {compare(curves[anchor], curves[test])}")
 
 
 if __name__ == "__main__":

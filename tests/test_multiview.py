@@ -191,7 +191,7 @@ def test_headers_refuse_impossible_layouts():
 
 @pytest.mark.parametrize("disparity", [0, 1, 3])
 def test_disparity_is_measured(disparity):
-    assert mean_disparity(shifted_views(disparity).planes[0], GRID) == pytest.approx(disparity, abs=0.05)
+    assert mean_disparity(shifted_views(disparity), GRID) == pytest.approx(disparity, abs=0.05)
 
 
 def test_auto_takes_the_views_of_a_still_with_large_disparity():

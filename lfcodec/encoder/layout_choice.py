@@ -6,12 +6,11 @@ measures the disparity, which takes milliseconds, and only if it is large tries 
 """
 
 from dataclasses import replace
+from math import log
 from typing import NamedTuple
 
-import numpy as np
-
 from lfcodec.bitstream.headers import SequenceHeader
-from lfcodec.config import EncoderConfig
+from lfcodec.config import MAX_QP, EncoderConfig
 from lfcodec.core.geometry import suits_lens_tree
 from lfcodec.core.team import Team
 from lfcodec.encoder.header_choice import choose_header
@@ -22,11 +21,14 @@ from lfcodec.errors import ConfigError
 from lfcodec.frame import Frame
 from lfcodec.grid import LensGrid
 from lfcodec.lightfield.mca import Cropping
-from lfcodec.lightfield.parallax import mean_disparity, whole_lenses
+from lfcodec.lightfield.parallax import luma_of, mean_disparity, whole_lenses
+from lfcodec.lightfield.views import plane_shifts
 from lfcodec.switches import VIEW_STRUCTURES
 
-_TRIAL_LENSES = 32  # a patch's side; a close call is tried again with twice this
-_CLOSE_CALL = 1.35
+_TRIAL_LENSES = 32  # a patch's side
+_CLOSE_CALL, _RETRIAL_LENSES = 1.5, 96  # within this factor, small patches can mislead
+_TRIAL_QP_STEP = 5
+_FURTHEST_GUESS = 3  # such steps
 
 
 class _Bar(NamedTuple):
@@ -37,7 +39,7 @@ class _Bar(NamedTuple):
 
 
 # Later frames favour the lenslet layout, which sends one vector for all views.
-_STILL, _VIDEO = _Bar(0.35, 1.0), _Bar(1.0, 0.33)
+_STILL, _VIDEO = _Bar(0.35, 1.0), _Bar(1.0, 0.55)
 
 
 def plan_cropping(frame: Frame, config: EncoderConfig) -> Cropping:
@@ -61,7 +63,7 @@ def may_prefer_views(frame: Frame, config: EncoderConfig, bar: _Bar = _STILL) ->
         return False
     if grid is None or not suits_lens_tree(grid):
         return False
-    return mean_disparity(whole_lenses(frame, grid), grid) >= bar.disparity
+    return mean_disparity(frame, grid) >= bar.disparity
 
 
 def choose_layout(frame: Frame, config: EncoderConfig, team: Team, is_still: bool) -> SequenceHeader:
@@ -75,7 +77,7 @@ def choose_layout(frame: Frame, config: EncoderConfig, team: Team, is_still: boo
         return header
     share = _views_share(frame, config, team, header, _TRIAL_LENSES)
     if bar.share / _CLOSE_CALL < share < bar.share * _CLOSE_CALL:
-        share = _views_share(frame, config, team, header, 2 * _TRIAL_LENSES)
+        share = _views_share(frame, config, team, header, _RETRIAL_LENSES)
     return _views_header(frame, config, team) if share < bar.share else header
 
 
@@ -100,32 +102,37 @@ def _views_share(
     patches, tree = _patches(frame, config.grid, side), "lens" if lenslet.tools.lens_tree else "pixel"
     grid, overrides = replace(config.grid, origin=(0.0, 0.0)), {**config.overrides, "tree": tree}
     config = replace(config, grid=grid, gop="ai", bitrate=None, overrides=overrides)
-    as_views = _trial_cost(MultiviewEncoder, _views_header(patches[0], config, team), patches, config, team)
-    as_lenslet = _trial_cost(SequenceEncoder, choose_header(patches[0], config, team), patches, config, team)
-    return as_views / as_lenslet
+    size, error = _trial(choose_header(patches[0], config, team), patches, config, team)
+    views = _views_header(patches[0], config, team)
+    first_size, first_error = _trial(views, patches, config, team)
+    # The layouts differ in quality at one QP, so a second trial has to show what quality costs.
+    qp = config.qp + (-_TRIAL_QP_STEP if first_error > error else _TRIAL_QP_STEP)
+    other_size, other_error = _trial(views, patches, replace(config, qp=min(max(qp, 0), MAX_QP)), team)
+    way = log(error / first_error) / log(other_error / first_error) if other_error != first_error else 0
+    return first_size / size * (other_size / first_size) ** min(max(way, 0), _FURTHEST_GUESS)
 
 
-def _trial_cost(
-    kind: type[SequenceEncoder],
-    header: SequenceHeader,
-    patches: list[Frame],
-    config: EncoderConfig,
-    team: Team,
-) -> int:
-    """Bytes times squared error, which changes little with the QP."""
+def _trial(
+    header: SequenceHeader, patches: list[Frame], config: EncoderConfig, team: Team
+) -> tuple[int, int]:
+    """The bytes and luma's squared error, both above 0."""
     coded: list[CodedFrame] = []
+    kind = MultiviewEncoder if header.tools.views else SequenceEncoder
     encoder = kind(header, config, team, coded.append, 0, patches[0])
     size = sum(len(encoder.push(patch)) for patch in patches) + len(encoder.flush())
-    return size * (1 + sum(squared_error(c.source.planes[0], c.reconstruction.planes[0]) for c in coded))
+    return size, 1 + sum(squared_error(luma_of(c.source), luma_of(c.reconstruction)) for c in coded)
 
 
-def _patches(frame: Frame, grid: LensGrid, most_lenses: int) -> list[Frame]:
-    """Squares of luma along the diagonal: two of them, or one if the frame is small."""
-    luma, pitch = whole_lenses(frame, grid), np.array([grid.pitch_y, grid.pitch_x], int)
-    lenses = luma.shape // pitch
-    side = np.minimum(lenses, most_lenses)
-    height, width = (side * pitch).tolist()
-    format = replace(frame.format, width=width, height=height, chroma="400", matrix="unspecified")
-    quarters = (1, 3) if luma.size >= 6 * width * height else (2,)
-    corners = ((lenses - side) * quarter // 4 * pitch for quarter in quarters)
-    return [Frame((luma[top : top + height, left : left + width],), format) for top, left in corners]
+def _patches(frame: Frame, grid: LensGrid, side: int) -> list[Frame]:
+    """Squares of whole lenses along the diagonal: two of them, or one if the frame is small."""
+    axes = tops, lefts = whole_lenses(frame.format, grid)
+    height, width = (min(len(axis), side) * axis.step for axis in axes)
+    format, patches = replace(frame.format, width=width, height=height), []
+    for quarter in (1, 3) if len(tops) * len(lefts) >= 6 * side * side else (2,):
+        top, left = (axis[max(len(axis) - side, 0) * quarter // 4] for axis in axes)
+        planes = []
+        for index, (rows, columns) in enumerate(format.plane_shapes):
+            shift_x, shift_y = plane_shifts(format, index)
+            planes.append(frame.planes[index][top >> shift_y :, left >> shift_x :][:rows, :columns])
+        patches.append(Frame(tuple(planes), format))
+    return patches

@@ -5,7 +5,7 @@ It adds only whole numbers, so decisions that rest on it are the same on every m
 
 import numpy as np
 
-from lfcodec.frame import Frame
+from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
 
 _BLOCK = 8  # lenses
@@ -13,16 +13,24 @@ _REACH = 8
 _MOST_BANDS = 16  # rows of blocks that are looked at, in each direction
 
 
-def whole_lenses(frame: Frame, grid: LensGrid) -> np.ndarray:
-    """Luma, or green, without the lenses that the edges cut. The grid is of whole rectangles."""
-    luma = frame.planes[1 if frame.format.matrix == "rgb" else 0]
-    pitch_x, pitch_y = int(grid.pitch_x), int(grid.pitch_y)
-    luma = luma[round(grid.origin[1]) % pitch_y :, round(grid.origin[0]) % pitch_x :]
-    return luma[: luma.shape[0] // pitch_y * pitch_y, : luma.shape[1] // pitch_x * pitch_x]
+def whole_lenses(format: VideoFormat, grid: LensGrid) -> tuple[range, range]:
+    """The tops and the left edges of the lenses that no edge of the picture cuts."""
+    axes = (
+        (grid.origin[1], int(grid.pitch_y), format.height),
+        (grid.origin[0], int(grid.pitch_x), format.width),
+    )
+    tops, lefts = (range(round(origin) % pitch, size - pitch + 1, pitch) for origin, pitch, size in axes)
+    return tops, lefts
 
 
-def mean_disparity(luma: np.ndarray, grid: LensGrid) -> float:
-    """The mean size of the disparity in lenses per view, or 0 if the picture is too flat or small to tell."""
+def luma_of(frame: Frame) -> np.ndarray:
+    return frame.planes[1 if frame.format.matrix == "rgb" else 0]
+
+
+def mean_disparity(frame: Frame, grid: LensGrid) -> float:
+    """In lenses per view, on a grid of whole rectangles; 0 if the picture is too flat or small to tell."""
+    tops, lefts = whole_lenses(frame.format, grid)
+    luma = luma_of(frame)[tops.start :, lefts.start :][: len(tops) * tops.step, : len(lefts) * lefts.step]
     across, down = int(grid.pitch_x), int(grid.pitch_y)
     found = [
         _match_across(luma[down // 2 :: down], across),
