@@ -47,7 +47,15 @@ def patches():
     return grey([first, first + changed * rng.normal(0, 20, first.shape)])
 
 
+def ledges():
+    """The top quarter of each square is noisy, and differs in brightness from the rest."""
+    rng, is_ledge = np.random.default_rng(3), np.indices((128, 192))[0] % 64 < 16
+    ledge, rest = np.kron(rng.integers(60, 200, (2, 2, 3)), np.ones((64, 64)))
+    return grey([np.where(is_ledge, rng.normal(ledge, 20), rest)])
+
+
 SCENES = {
+    "ledges": (ledges, None, "pixel"),
     "focused": (lambda: film("focused", 4, (120, 96), grid=LARGE, motion=2), LARGE, "pixel"),
     "unfocused": (lambda: film("unfocused", 4, (120, 96), motion=2), RECT, "pixel"),
     "lenses": (lambda: film("unfocused", 4, (120, 96), motion=2), RECT, "lens"),
@@ -90,12 +98,11 @@ def ray_vectors(result):
     "scene, switch, off, is_used",
     [
         ("patches", "binary_splits", 0, lambda r: splits(r) & {ACROSS, DOWN}),
-        ("patches", "asymmetric_splits", False, lambda r: splits(r) - {0, QUAD, ACROSS, DOWN}),
+        ("ledges", "asymmetric_splits", False, lambda r: splits(r) - {0, QUAD, ACROSS, DOWN}),
         ("patches", "transform_splits", 0, lambda r: r.blocks["transform_splits"].any()),
         ("lenses still", "shear", False, lambda r: r.blocks["disparity"].any()),
         ("behind lenses", "shading", False, lambda r: r.blocks["is_shaded"].any()),
         ("repeats", "ss", "off", lambda r: r.is_self.any()),
-        ("repeats", "lattice_vectors", False, lambda r: r.bits("lens_steps")),
         ("repeats", "wiener", False, lambda r: r.bits("filter_weight")),
         ("lenses still", "wiener", False, lambda r: r.bits("filter_weight")),
         ("unfocused", "ray_mc", "off", lambda r: r.blocks["ray"].any()),

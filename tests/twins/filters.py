@@ -68,13 +68,15 @@ def _patch(array, place, rim=0):
 
 
 def _best_match(flat, place, line):
-    def mismatch(other):
-        return abs(_patch(flat, other) - _patch(flat, place))
+    """The best place on the line, then a step across and a step down; all judged on every other row."""
 
-    rough = min(place + line, key=lambda other: mismatch(other)[1::2].sum())
-    return min(
-        (rough + (x, y) for y in (-1, 0, 1) for x in (-1, 0, 1)), key=lambda other: mismatch(other).sum()
-    )
+    def mismatch(other):
+        return abs(_patch(flat, other) - _patch(flat, place))[1::2].sum()
+
+    best = min(place + line, key=mismatch)
+    for step in (1, 0), (0, 1):
+        best = min([best, best - step, best + step], key=mismatch)
+    return best
 
 
 def nonlocal_tile(samples, flat, gains, place, lines, noise):
