@@ -38,7 +38,7 @@ class Switches:
     references: int = _switch(4, "reference pictures", range(1, 5))
     hypotheses: int = _switch(4, "most predictions a block averages; 1 gives P pictures", range(1, 5))
     history: bool = _switch(True, "merge candidates from recent blocks")
-    lattice_vectors: bool = _switch(True, "vectors as lattice steps plus a remainder")
+    
     ray_mc: str = _switch("fine", "ray-space motion", ("off", "integer", "half", "quarter", "fine"))
     ray_only: bool = _switch(False, "ray-space motion replaces pixel motion")
     ss: str = _switch("bi", "self-similarity prediction", ("off", "uni", "restricted", "bi"))
@@ -73,7 +73,7 @@ _HEVC_LIKE: dict[str, Value] = {
     "history": False,
     "temporal_filter": False,
     "adaptive_qp": False,
-    "lattice_vectors": False,
+    
 }
 TOOL_SETS: dict[str, dict[str, Value]] = {
     "plain": _HEVC_LIKE | {"ray_mc": "off", "ss": "off"},

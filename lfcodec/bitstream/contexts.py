@@ -40,7 +40,7 @@ REFERENCE_IS_SELF = _element("reference_is_self", 2)
 REFERENCE = _element("reference", 4, 3)
 RAY = _element("ray", 1)
 PREDICTOR = _element("predictor", 2)
-LENS_STEPS = _element("lens_steps", 3, 3, 3)
+
 VECTOR_DIFFERENCE = _element("vector_difference", 4, 2, VECTOR_PREFIXES)
 HAS_RESIDUAL = _element("has_residual", 2)
 DISPARITY = _element("disparity", 4)
@@ -61,7 +61,7 @@ FILTER_ON = _element("filter_on", 2, 3)
 CONTEXT_COUNT = sum(map(len, ELEMENTS.values()))
 
 CONTEXT_SLOTS = 8
-_UNTRAINED_AGE, _TRAINED_AGE = 2, 12
+_UNTRAINED_AGE, _TRAINED_AGE = 2, 24
 
 
 def initial_contexts(lens_tree: int, is_intra: bool) -> np.ndarray:

@@ -32,7 +32,7 @@ TOOL_LIMITS = {
     "self_weight": 2,
     "lens_candidates": 1,
     "history_candidates": 1,
-    "lattice_vectors": 1,
+    
     "extra_hypotheses": 2,
     "dependent_quantisation": 1,
     "wiener_filter": 1,
@@ -104,12 +104,12 @@ def tool_conflict(tools: Tools, grid: LensGrid | None) -> str | None:
         if grid is None or tools.lossless or not 4 <= 2 * tools.cropping <= min(grid.pitch_x, grid.pitch_y):
             return "cropping needs lossy coding, and a side from 4 to the pitch"
         grid = LensGrid(2 * tools.cropping)  # the other tools see the packed squares
-    needs_grid = ("ray_motion", "lens_candidates", "lattice_vectors", "nonlocal_filter")
+    needs_grid = ("ray_motion", "lens_candidates",  "nonlocal_filter")
     needs_pixel_tree = (
         "deblocking",
         "self_similarity",
         "lens_candidates",
-        "lattice_vectors",
+        
         "shading",
         "nonlocal_filter",
     )

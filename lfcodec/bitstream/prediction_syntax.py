@@ -6,7 +6,6 @@ from lfcodec.bitstream.arithmetic import Coder, code_bits, code_flag, code_signe
 from lfcodec.bitstream.contexts import (
     CHROMA_MODE,
     INTRA,
-    LENS_STEPS,
     LIKELY_MODE,
     MERGE,
     MERGE_INDEX,
@@ -30,7 +29,6 @@ from lfcodec.core.blocks import (
     Block,
     Motion,
     Rect,
-    VectorBase,
 )
 from lfcodec.core.state import Workspace, neighbour_index
 from lfcodec.jit import Packed, inline, kernel
@@ -101,20 +99,13 @@ def _code_source(coder: Coder, ws: Workspace, motion: Motion, previous_ref: int)
 
 
 @kernel
-def code_vector(coder: Coder, ws: Workspace, block: Block, index: int) -> None:
-    """Sent hypothesis `index`: its predictor, its steps along the lattice and its difference."""
-    base, sent, across, down = block.bases[index], block.differences[index], 0, 0
-    is_first = index == 0 and block.merge_index == NOT_MERGED
-    predictor = code_flag(coder, PREDICTOR + is_first, base.predictor)
-    if ws.coding.sequence.tools.lattice_vectors and not sent.ray:
-        context = LENS_STEPS + 9 * (2 if sent.ref == SELF else 1 if is_first else 0)
-        across = code_signed(coder, context, 3, base.across)
-        down = code_signed(coder, context + (6 if across else 3), 3, base.down)
-    kind = 3 if across or down else 2 if sent.ref == SELF else 1 if is_first else 0
-    context = VECTOR_DIFFERENCE + 2 * VECTOR_PREFIXES * kind
+def code_vector(coder: Coder, block: Block, index: int) -> None:
+    """Sent hypothesis `index`: its predictor and its difference."""
+    sent, is_first = block.differences[index], index == 0 and block.merge_index == NOT_MERGED
+    block.predictors[index] = code_flag(coder, PREDICTOR + is_first, block.predictors[index])
+    context = VECTOR_DIFFERENCE + 2 * VECTOR_PREFIXES * (2 * (sent.ref == SELF) + is_first)
     x = code_signed(coder, context, VECTOR_PREFIXES, sent.x)
     y = code_signed(coder, context + (VECTOR_PREFIXES if abs(x) > 1 else 0), VECTOR_PREFIXES, sent.y)
-    block.bases[index] = VectorBase(predictor, across, down)
     block.differences[index] = Motion(x, y, sent.ref, sent.ray)
 
 
@@ -139,7 +130,7 @@ def _code_inter(coder: Coder, ws: Workspace, block: Block) -> None:
     for index in range(block.sent_count):
         previous_ref = block.differences[index - 1].ref if index else -1
         block.differences[index] = _code_source(coder, ws, block.differences[index], previous_ref)
-        code_vector(coder, ws, block, index)
+        code_vector(coder, block, index)
 
 
 @kernel

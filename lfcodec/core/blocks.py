@@ -41,12 +41,7 @@ class Motion(Packed):
     ray: int
 
 
-class VectorBase(Packed):
-    """What a sent vector is counted from: one of two predictors, plus whole steps along the lattice."""
 
-    predictor: int
-    across: int
-    down: int
 
 
 class Node(Packed):
@@ -71,7 +66,7 @@ class Block(Struct):
     sent_count: Int8  # hypotheses that are sent, after any that are merged
     count: Int8  # hypotheses in all
     differences: Annotated[View[Motion], MAX_HYPOTHESES]  # of the sent ones, in steps of their precision
-    bases: Annotated[View[VectorBase], MAX_HYPOTHESES]
+    predictors: Annotated[View[Int8], MAX_HYPOTHESES]
     motions: Annotated[View[Motion], MAX_HYPOTHESES]
     transform_splits: int  # bit n: node n of the luma transform tree splits, into 4n + 1 .. 4n + 4
     luma_coded: int  # bit n: leaf n has coefficients

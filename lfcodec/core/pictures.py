@@ -61,7 +61,7 @@ def new_workspace(coding: Coding) -> Workspace:
         setattr(ws, name, new_scratch(sequence))
     cell = max(sequence.unit_w, sequence.unit_h)
     reach = 2 * ctu_side(sequence) + 8 * cell
-    ws.border, ws.border_transposed = np.zeros((2, cell, 2 * reach), np.int32)[:, :, reach:]
+    ws.border, ws.border_transposed = np.zeros((2, cell + LANES, 2 * reach), np.int32)[:, :, reach:]
     ws.lines = np.zeros((8, 2 * reach), np.int32)
     ws.candidates = np.zeros(CANDIDATE_ROOM, Block.dtype)
     ws.predictors = np.zeros(2, Motion.dtype)

@@ -34,7 +34,7 @@ class Tools(Struct):
     self_weight: int  # the first of two self hypotheses weighs 1 / (2 << self_weight)
     lens_candidates: int
     history_candidates: int
-    lattice_vectors: int
+    
     extra_hypotheses: int
     dependent_quantisation: int
     wiener_filter: int
@@ -150,6 +150,7 @@ class Workspace(Struct):
     lines: Ints  # a few rows as long as a border
     candidates: View[Block]
     predictors: View[Motion]
+    
     matrices: Ints  # see `residual.dct`
     sheared: Int16s  # see `residual.shear`
 

@@ -40,7 +40,7 @@ class LoopFilter:
         for plane in planes:
             wiener = self.wieners[plane]
             wiener.source = self._coding.pictures[0].planes[plane].samples
-            wiener.limit = min(int(quantiser_step(self._coding.qp, 0) * X[31]), 65535)
+            wiener.limit = min(int(quantiser_step(self._coding.qp, 0) * (X[31] if self._coding.sequence.tools.lens_tree else 2 * X[31])), 65535)
             fill_margin(wiener.layout, wiener.source)
         if self._nonlocal and LUMA in planes:
             self._average_matches(self._nonlocal)

@@ -37,7 +37,7 @@ def derive_motion(ws: Workspace, block: Block) -> None:
     for index in range(block.sent_count):
         sent = block.differences[index]
         list_predictors(ws, block, block.count, sent)
-        base, shift = base_vector(ws, block.bases[index]), precision_shift(ws, sent)
+        base, shift = base_vector(ws, block.predictors[index]), precision_shift(ws, sent)
         x, y = limited(base.x + (sent.x << shift)), limited(base.y + (sent.y << shift))
         block.motions[block.count] = Motion(x, y, sent.ref, sent.ray)
         block.count += 1

@@ -3,10 +3,11 @@
 from lfcodec.bitstream.arithmetic import Coder
 from lfcodec.core.blocks import Block, Motion
 from lfcodec.core.state import LevelPlane, Picture, Workspace
-from lfcodec.encoder.search.probe import Matcher, Search
+from lfcodec.encoder.search.probe import Matcher, Point, Search
 from lfcodec.encoder.trellis_group import Trellis
 from lfcodec.jit import Floats, Ints, Struct, View
 
+REMEMBERED = 16
 MAX_DEPTH = 8  # four quad splits, three binary ones, and the leaf
 SOURCES = 16  # a source of hypotheses is 2 * reference + ray flag
 
@@ -80,4 +81,5 @@ class Decider(Struct):
     found: View[Motion]  # [depth, source]: the last vector found there
     found_costs: Floats  # the same way
     lowest_found: Floats  # per depth
+    remembered: View[Point]  # [depth, rank]: the best self vectors of a wide search
     last_cost: float  # of the latest search

@@ -71,7 +71,7 @@ def _choose_tools(switches: Switches, has_grid: bool, lens_tree: bool) -> Tools:
         self_weight=switches.ss_weight.bit_length() - 2 if self_hypotheses else 0,
         lens_candidates=bool(self_hypotheses) and has_grid and switches.mivp,
         history_candidates=switches.history,
-        lattice_vectors=pixel_tree and has_grid and switches.lattice_vectors,
+        
         extra_hypotheses=max(switches.hypotheses - 2, 0),
         dependent_quantisation=switches.dependent_quant,
         wiener_filter=switches.wiener,

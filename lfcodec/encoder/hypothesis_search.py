@@ -3,8 +3,10 @@
 from lfcodec.core.blocks import SELF, Block, Motion, Rect
 from lfcodec.core.rows import copy_ints
 from lfcodec.core.state import LUMA, plane_rect
-from lfcodec.encoder.decider import Decider
+from lfcodec.encoder.decider import REMEMBERED, Decider
 from lfcodec.encoder.distortion import satd
+from lfcodec.encoder.search.lattice import descend_from_shortlist
+from lfcodec.encoder.search.patterns import shortlist
 from lfcodec.encoder.search.probe import REJECTED, Point, fraction_bits, is_allowed, probe, vector_cost
 from lfcodec.encoder.trellis import NEVER
 from lfcodec.jit import inline, kernel
@@ -123,6 +125,16 @@ def _start_search(d: Decider, hint: Motion) -> None:
 
 
 @kernel
+def _search_remembered(d: Decider) -> None:
+    """A quick self-similarity search, among the runners-up of this node's or its parent's wide one."""
+    search = d.search
+    shortlist(search, search.best_x, search.best_y, 2)
+    for index in range(REMEMBERED):
+        shortlist(search, d.remembered[d.depth, index].x, d.remembered[d.depth, index].y, 2)
+    descend_from_shortlist(search, 2)
+
+
+@kernel
 def _run_counted_search(d: Decider) -> None:
     """Run the user's choice of search, and keep its statistics."""
     matcher, statistics = d.matcher, d.statistics
@@ -182,10 +194,15 @@ def search_from_predictors(d: Decider, block: Block, hint: Motion, is_wide: bool
     matcher.reference = plane.flat if block.is_shaded else plane.samples
     matcher.precision_shift = shift = precision_shift(ws, hint)
     _start_search(d, hint)
-    if not is_wide:
+    if not is_wide and hint.ref == SELF:
+        _search_remembered(d)
+    elif not is_wide:
         call_address(d.effort.local_search, d.search)
     elif hint.ref == SELF or hint.ray:
         call_address(d.effort.ray_search if hint.ray else d.effort.self_search, d.search)
+        if hint.ref == SELF and block.count == 1:
+            for index in range(REMEMBERED):
+                d.remembered[d.depth, index] = d.search.shortlist[index] if index < d.search.shortlist_count else Point(0, 0)
     else:
         _run_counted_search(d)
     d.last_cost, bits = NEVER, fraction_bits(hint)

@@ -1,15 +1,15 @@
 """Choosing an inter prediction: merge candidates, one searched hypothesis, then more, each given the rest."""
 
 from lfcodec.bitstream.prediction_syntax import code_vector, most_added_to_merge
-from lfcodec.core.blocks import MAX_HYPOTHESES, NOT_MERGED, SELF, Block, Motion, VectorBase
+from lfcodec.core.blocks import MAX_HYPOTHESES, NOT_MERGED, SELF, Block, Motion
 from lfcodec.encoder.block_cost import estimate, take_cheapest, try_if_promising
 from lfcodec.encoder.decider import Decider
 from lfcodec.encoder.hypothesis_search import aim_at_remainder, search_hypothesis
-from lfcodec.encoder.search.probe import ABOVE, ANYWHERE, BESIDE, Point, nearest_lens
+from lfcodec.encoder.search.probe import ABOVE, ANYWHERE, BESIDE
 from lfcodec.encoder.trellis import NEVER
 from lfcodec.jit import inline, kernel
 from lfcodec.predict.merge import MERGE_CANDIDATES, copy_motion, list_merge_candidates
-from lfcodec.predict.vectors import PREDICTORS, base_vector, list_predictors, precision_shift
+from lfcodec.predict.vectors import base_vector, list_predictors, precision_shift
 
 
 @kernel
@@ -27,34 +27,24 @@ def try_merge(d: Decider, draft: Block) -> None:
 
 
 @inline
-def _describe_from(d: Decider, block: Block, index: int, base: VectorBase, motion: Motion) -> float:
-    start, shift = base_vector(d.ws, base), precision_shift(d.ws, motion)
-    block.bases[index] = base
-    block.differences[index] = Motion(
-        motion.x - start.x >> shift, motion.y - start.y >> shift, motion.ref, motion.ray
-    )
+def _describe_from(d: Decider, block: Block, index: int, predictor: int, motion: Motion) -> float:
+    start, shift = base_vector(d.ws, predictor), precision_shift(d.ws, motion)
+    block.predictors[index] = predictor
+    block.differences[index] = Motion(motion.x - start.x >> shift, motion.y - start.y >> shift, motion.ref, motion.ray)
     d.coder.bits = 0.0
-    code_vector(d.coder, d.ws, block, index)
+    code_vector(d.coder, block, index)
     return d.coder.bits
 
 
 @kernel
 def describe_motion(d: Decider, block: Block) -> None:
     """Find the cheapest syntax for the block's last `sent_count` hypotheses."""
-    ws = d.ws
     for index in range(block.sent_count):
         slot = block.count - block.sent_count + index
-        motion, best, lowest = block.motions[slot], VectorBase(0, 0, 0), NEVER
-        list_predictors(ws, block, slot, motion)
-        for predictor in range(PREDICTORS):
-            start, steps = ws.predictors[predictor], Point(0, 0)
-            if ws.coding.sequence.tools.lattice_vectors and not motion.ray:
-                steps = nearest_lens(ws, motion.x - start.x, motion.y - start.y)
-            for base in (VectorBase(predictor, 0, 0), VectorBase(predictor, steps.x, steps.y)):
-                bits = _describe_from(d, block, index, base, motion)
-                if bits < lowest:
-                    best, lowest = base, bits
-        _describe_from(d, block, index, best, motion)
+        motion = block.motions[slot]
+        list_predictors(d.ws, block, slot, motion)
+        if _describe_from(d, block, index, 0, motion) <= _describe_from(d, block, index, 1, motion):
+            _describe_from(d, block, index, 0, motion)
 
 
 @inline
@@ -72,7 +62,7 @@ def _source_count(d: Decider) -> int:
 
 @inline
 def _is_wide(d: Decider) -> bool:
-    return d.binary_depth == 0 or d.effort.search_everywhere != 0
+    return (d.binary_depth == 0 and d.depth <= d.effort.x[50]) or d.effort.search_everywhere != 0
 
 
 @kernel
@@ -116,7 +106,7 @@ def _add_hypothesis(d: Decider, draft: Block) -> bool:
         if aimed_for != (hint.ref == SELF):  # two self hypotheses may have unequal weights
             draft.motions[slot], aimed_for = hint, int(hint.ref == SELF)
             aim_at_remainder(d, draft, slot)
-        is_wide = _is_wide(d) and (hint.ref == SELF or d.effort.me_in_bi != 0)
+        is_wide = _is_wide(d) and (slot < d.effort.x[51] if hint.ref == SELF else d.effort.me_in_bi != 0)
         motion = search_hypothesis(d, draft, slot, hint, is_wide, lowest * d.effort.x[6])
         if d.last_cost + d.root_lam * hint.ref < lowest:
             best, lowest = motion, d.last_cost + d.root_lam * hint.ref
@@ -168,7 +158,7 @@ def _try_draft(d: Decider, draft: Block) -> float:
 def try_searched(d: Decider, draft: Block) -> None:
     """One hypothesis, then two that are estimated jointly."""
     coding = d.ws.coding
-    draft.is_shaded = coding.sequence.tools.shading != 0
+    draft.is_shaded = coding.sequence.tools.shading != 0 and coding.reference_count >= d.effort.x[52]
     if not _search_first(d, draft):
         return
     _try_draft(d, draft)

@@ -12,7 +12,7 @@ from lfcodec.core.blocks import BLOCKS_PER_CTU, INTRA_MODES, Block, Motion
 from lfcodec.core.geometry import ctu_side
 from lfcodec.core.pictures import new_level_planes, new_scratch
 from lfcodec.core.state import LUMA, Sequence, Workspace
-from lfcodec.encoder.decider import MAX_DEPTH, SOURCES, Candidate, Decider, Effort, Statistics
+from lfcodec.encoder.decider import MAX_DEPTH, REMEMBERED, SOURCES, Candidate, Decider, Effort, Statistics
 from lfcodec.encoder.search import find_search
 from lfcodec.encoder.search.lattice import local, self_lattice
 from lfcodec.encoder.search.probe import SHORTLIST_ROOM, Matcher, Point, Search, SearchOptions
@@ -43,8 +43,7 @@ for _k, _v in {
     17: 1.0,
     18: 2,
     19: 2,
-    30: 1.0,
-    31: 0.7,
+    30: 0.7, 31: 0.7,
     32: 1.0,
     33: 16,
     34: 4,
@@ -55,7 +54,7 @@ for _k, _v in {
     44: 0,
     45: 0.5,
     46: 1,
-    48: 1,
+    48: 1, 50: 4, 51: 2, 52: 1,
     37: 100,
     38: 4,
     39: 3,
@@ -96,6 +95,7 @@ def new_decider(ws: Workspace, effort: Effort, switches: Switches) -> Decider:
     d.found = np.zeros((MAX_DEPTH, SOURCES), Motion.dtype)
     d.found_costs, d.lowest_found = np.zeros((MAX_DEPTH, SOURCES)), np.zeros(MAX_DEPTH)
     d.was_skipped, d.disparities = np.zeros((2, MAX_DEPTH), np.int32)
+    d.remembered = np.zeros((MAX_DEPTH, REMEMBERED), Point.dtype)
     d.matcher = Matcher(ws=ws, target=new_scratch(sequence))
     d.search = _new_search(d.matcher, switches)
     return d

@@ -26,10 +26,11 @@ from lfcodec.core.rows import copy_levels, widen
 from lfcodec.core.state import LUMA, NO_BLOCK, ctu_rect, first_block_index, levels_at, plane_rect, set_owner
 from lfcodec.decoder.reconstruct import keep_motion, reconstruct_block
 from lfcodec.encoder.block_cost import try_block
-from lfcodec.encoder.decider import Candidate, Decider
+from lfcodec.encoder.decider import REMEMBERED, Candidate, Decider
 from lfcodec.encoder.disparity_decision import guess_disparity, try_other_disparities
 from lfcodec.encoder.inter_decision import try_merge, try_more_hypotheses, try_searched
 from lfcodec.encoder.intra_decision import try_chroma_modes, try_intra
+from lfcodec.encoder.search.probe import Point
 from lfcodec.encoder.trellis import NEVER
 from lfcodec.encoder.trellis_group import tabulate_level_prices
 from lfcodec.jit import inline, kernel
@@ -66,6 +67,8 @@ def _decide_block(d: Decider, rect: Rect, splits: int) -> None:
     coding, area = d.ws.coding, plane_rect(d.ws.coding.sequence, rect, LUMA)
     widen(d.source.planes[LUMA].samples.at(area.y, area.x), d.original, area.w, area.h)
     d.best_cost = d.best_estimate = NEVER
+    for index in range(REMEMBERED):
+        d.remembered[d.depth, index] = d.remembered[d.depth - 1, index] if d.depth else Point(0, 0)
     if coding.sequence.tools.shear:
         start = d.disparities[d.depth - 1] if d.depth else predicted_disparity(d.ws, rect)
         is_searched = d.binary_depth == 0 and rect.w * rect.h >= (
@@ -93,7 +96,7 @@ def _decide_block(d: Decider, rect: Rect, splits: int) -> None:
         return
     if coding.sequence.tools.shading and best.merge_index == NOT_MERGED:
         draft = _copy_of_best(d)
-        draft.is_shaded = False
+        draft.is_shaded = not draft.is_shaded
         try_block(d, draft, 0)
     if coding.sequence.tools.transform_depth and has_residual(d.best.blocks[0]):
         try_block(d, _copy_of_best(d), coding.sequence.tools.transform_depth)

@@ -17,7 +17,7 @@ from lfcodec.jit.simd import LANES, lane_bits, load, select, splat, store, trans
 from lfcodec.residual.quantise import quantiser_step
 
 LEFT_EDGE, TOP_EDGE, LUMA_CODED = 1, 2, 4
-_LIMIT_PER_STEP = np.array([0, 40, 52])  # by strength, in 1/256 of the quantiser step
+_LIMIT_PER_STEP = np.array([0, 24, 32])  # by strength, in 1/256 of the quantiser step
 
 
 @kernel
@@ -57,7 +57,7 @@ def _edge_limit(coding: Coding, plane: int, x: int, y: int, edge: int) -> int:
     if strength == 0 and own != other and _moves_differently(first, second):
         strength = 1
     step = 2 * quantiser_step(coding.ctu_qps[y // CTU_UNITS, x // CTU_UNITS], 0)  # in 16-bit samples
-    return step * _LIMIT_PER_STEP[strength] * (coding.sequence.tools.experiment or 16) >> 12
+    return step * _LIMIT_PER_STEP[strength] >> 8
 
 
 @inline

@@ -9,7 +9,7 @@ result is an input of the Wiener filter, which decides how far to trust it.
 import numpy as np
 
 from lfcodec.core.geometry import new_plane
-from lfcodec.core.rows import clip_sample
+from lfcodec.core.rows import clip_sample, copy_rect
 from lfcodec.core.state import LUMA, Layout, Plane, Sequence, Workspace
 from lfcodec.jit import Ints, Samples, Struct, Vec, inline, kernel
 from lfcodec.jit.simd import load, splat, store, total
@@ -49,28 +49,32 @@ def new_nonlocal(sequence: Sequence) -> Nonlocal:
 
 
 @inline
-def _mismatch(tile: Samples, x: int, y: int, step: int) -> int:
-    sums = splat(0)
-    for row in range(step >> 1, TILE, step):
-        sums += abs(load(tile, row, 0) - load(tile, row + y, x))
-    return total(sums)
+def _mismatch(tile: Samples, x: int, y: int) -> int:
+    """On every other row."""
+    match = tile.at(y, x)
+    upper = abs(load(tile, 1, 0) - load(match, 1, 0)) + abs(load(tile, 3, 0) - load(match, 3, 0))
+    return total(upper + abs(load(tile, 5, 0) - load(match, 5, 0)) + abs(load(tile, 7, 0) - load(match, 7, 0)))
 
 
 @inline
-def _best_match(state: Nonlocal, tile: Samples, direction: int) -> tuple[int, int]:
-    """The best offset on the line, judged on every other row; then the best of it and those around it."""
+def _best_on_line(state: Nonlocal, tile: Samples, direction: int) -> tuple[int, int]:
     offsets, best, lowest = state.offsets.at(direction, 0), 0, 1 << 40
     for index in range(state.distance_count):
-        error = _mismatch(tile, offsets[2 * index], offsets[2 * index + 1], 2)
+        error = _mismatch(tile, offsets[2 * index], offsets[2 * index + 1])
         if error < lowest:
             best, lowest = index, error
-    centre_x, centre_y, best_x, best_y, lowest = offsets[2 * best], offsets[2 * best + 1], 0, 0, 1 << 40
-    for y in range(centre_y - 1, centre_y + 2):
-        for x in range(centre_x - 1, centre_x + 2):
-            error = _mismatch(tile, x, y, 1)
-            if error < lowest:
-                best_x, best_y, lowest = x, y, error
-    return best_x, best_y
+    return offsets[2 * best], offsets[2 * best + 1]
+
+
+@inline
+def _best_nearby(tile: Samples, x: int, y: int) -> tuple[int, int]:
+    """A step along x if that matches better, and then a step along y."""
+    lowest = _mismatch(tile, x, y)
+    before, after = _mismatch(tile, x - 1, y), _mismatch(tile, x + 1, y)
+    if min(before, after) < lowest:
+        x, lowest = x - 1 if before <= after else x + 1, min(before, after)
+    before, after = _mismatch(tile, x, y - 1), _mismatch(tile, x, y + 1)
+    return x, y if min(before, after) >= lowest else y - 1 if before <= after else y + 1
 
 
 @inline
@@ -92,7 +96,8 @@ def _average_tile(state: Nonlocal, top: int, left: int, sums: Ints) -> None:
         store(sums, y, 0, splat(0))
         store(weights, y, 0, splat(128))
     for direction in range(state.direction_count):
-        offset_x, offset_y = _best_match(state, tile, direction)
+        offset_x, offset_y = _best_on_line(state, tile, direction)
+        offset_x, offset_y = _best_nearby(tile, offset_x, offset_y)
         match = tile.at(offset_y, offset_x)
         above, middle = _row_distance(tile, match, -1), _row_distance(tile, match, 0)
         for y in range(TILE):
@@ -121,4 +126,7 @@ def average_row(state: Nonlocal, ws: Workspace, row: int) -> None:
     """Fill the mean for a row of CTUs."""
     for top in range(row * CTU_SIDE, min((row + 1) * CTU_SIDE, state.layout.height), TILE):
         for left in range(0, state.layout.width, TILE):
-            _average_tile(state, top, left, ws.spare)
+            if  ws.coding.blocks[ws.coding.owners[top >> 2, left >> 2]].is_skipped and ws.coding.reference_count:
+                copy_rect(state.plane.samples.at(top, left), state.mean.at(top, left), TILE, TILE)
+            else:
+                _average_tile(state, top, left, ws.spare)

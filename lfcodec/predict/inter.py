@@ -69,7 +69,7 @@ def _blend_by_brightness(ws: Workspace, block: Block, plane: int, area: Rect, ou
         for y in range(area.h):
             for x in range(0, area.w, LANES):
                 gain = load(gains, y, x)
-                weight = gain * gain >> 6
+                weight = gain if ws.coding.sequence.tools.experiment == 0 else gain * 0 + 64
                 value = clip_sample(load(part, y, x)) * weight
                 if index:
                     value, weight = value + load(out, y, x), weight + load(weights, y, x)

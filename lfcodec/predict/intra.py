@@ -10,7 +10,7 @@ the top. Horizontal angles are vertical ones on a transposed copy of it.
 import numpy as np
 
 from lfcodec.core.blocks import DC, DIAGONAL, HORIZONTAL, PLANAR, VERTICAL, Rect
-from lfcodec.core.rows import clip_sample, fill, transpose
+from lfcodec.core.rows import clip_sample, fill, transpose, widen
 from lfcodec.core.state import MID_GREY, Shape, Workspace, neighbour_index, plane_rect, shape_of
 from lfcodec.jit import Ints, inline, kernel
 from lfcodec.jit.simd import LANES, bit_length, load, splat, store
@@ -54,14 +54,17 @@ def gather_border(ws: Workspace, rect: Rect, plane: int) -> None:
     first, last = (-1 - left if left else 0), (above - 1 if above else -2)
     samples = ws.coding.pictures[0].planes[plane].samples.at(area.y, area.x)
     border, transposed = ws.border, ws.border_transposed
-    for v in range(cell_h):
-        for u in range(cell_w):
-            for n in range(-1 - reach - OVERRUN, reach + OVERRUN):
-                nearest = min(max(n, first), last)  # a missing cell repeats the nearest that exists
-                value = samples[max(-2 - nearest, -1) * cell_h + v, max(nearest, -1) * cell_w + u]
-                border[v, n * cell_w + u] = transposed[u, (-2 - n) * cell_h + v] = (
-                    value if first <= last else MID_GREY
-                )
+    for n in range(-1 - reach - OVERRUN, reach + OVERRUN):
+        nearest = min(max(n, first), last)  # a missing cell repeats the nearest that exists
+        cell = samples.at(max(-2 - nearest, -1) * cell_h, max(nearest, -1) * cell_w)
+        if cell_w * cell_h == 1:
+            border[n] = transposed[-2 - n] = cell[0] if first <= last else MID_GREY
+        elif first <= last:
+            widen(cell, border.at(0, n * cell_w), cell_w, cell_h)
+        else:
+            fill(border.at(0, n * cell_w), cell_w, cell_h, MID_GREY)
+    for n in range(-1 - reach - OVERRUN, reach + OVERRUN if cell_w * cell_h > 1 else -reach - 1 - OVERRUN):
+        transpose(border.at(0, (-2 - n) * cell_w), transposed.at(0, n * cell_h), cell_w, cell_h)
 
 
 @inline

@@ -1,12 +1,8 @@
-"""Vector prediction: a sent vector is a predictor, plus steps along the lattice, plus a difference.
-
-In a focused camera the good matches of a block lie about a lens apart from each other. A few lattice
-steps and a small remainder are then much cheaper than one long difference.
-"""
+"""Vector prediction: a sent vector is one of two predictors, plus a difference."""
 
 import numpy as np
 
-from lfcodec.core.blocks import SELF, Block, Motion, Rect, VectorBase
+from lfcodec.core.blocks import SELF, Block, Motion, Rect
 from lfcodec.core.state import LUMA, Workspace, neighbour_index, plane_rect
 from lfcodec.jit import inline, kernel
 from lfcodec.predict.self_similarity import LENS_CANDIDATES, lens_candidate
@@ -78,12 +74,23 @@ def _offer(ws: Workspace, motion: Motion, found: int) -> int:
     return found + 1
 
 
+@inline
+def _is_taken(block: Block, slot: int, motion: Motion) -> bool:
+    """Whether one of the block's earlier hypotheses is within a sample of this one."""
+    is_taken = False
+    for index in range(slot):
+        other = block.motions[index]
+        is_taken = is_taken or (other.ref == motion.ref and max(abs(other.x - motion.x), abs(other.y - motion.y)) < 4)
+    return is_taken
+
+
 @kernel
-def _offer_from(ws: Workspace, source: Block, count: int, kind: Motion, may_scale: bool, found: int) -> int:
-    """Offer the first of a block's hypotheses that is of the wanted kind, or can be scaled to it."""
+def _offer_from(ws: Workspace, block: Block, slot: int, source: Block, kind: Motion, may_scale: bool, found: int) -> int:
+    """Offer the first of a source's hypotheses that is new and of the wanted kind, or can be scaled to it."""
+    count = slot if source.rect == block.rect else source.count
     for index in range(count):
         motion = source.motions[index]
-        if motion.ray == kind.ray and motion.ref == kind.ref:
+        if motion.ray == kind.ray and motion.ref == kind.ref and (kind.ray or not _is_taken(block, slot, motion)):
             return _offer(ws, motion, found)
     for index in range(count if may_scale and kind.ref != SELF else 0):
         motion = source.motions[index]
@@ -92,17 +99,22 @@ def _offer_from(ws: Workspace, source: Block, count: int, kind: Motion, may_scal
     return found
 
 
+
+
+
+
+
+
 @kernel
 def list_predictors(ws: Workspace, block: Block, slot: int, kind: Motion) -> None:
     """Fill `ws.predictors` for hypothesis `slot`, which has the reference and ray flag of `kind`."""
     coding, rect = ws.coding, block.rect
-    found = 0 if kind.ref == SELF else _offer_from(ws, block, slot, kind, True, 0)
+    found = _offer_from(ws, block, slot, block, kind, True, 0)
     for attempt in range(2 * NEIGHBOURS):
         x, y = neighbour_at(rect, attempt % NEIGHBOURS)
         index = neighbour_index(ws, x, y)
         if index >= 0:
-            source = coding.blocks[index]
-            found = _offer_from(ws, source, source.count, kind, attempt >= NEIGHBOURS, found)
+            found = _offer_from(ws, block, slot, coding.blocks[index], kind, attempt >= NEIGHBOURS, found)
             if found == PREDICTORS:
                 return
     past = collocated(ws, rect)
@@ -115,9 +127,6 @@ def list_predictors(ws: Workspace, block: Block, slot: int, kind: Motion) -> Non
 
 
 @inline
-def base_vector(ws: Workspace, base: VectorBase) -> Motion:
-    """A listed predictor, moved along the lattice."""
-    layout, start = ws.coding.sequence.layouts[LUMA], ws.predictors[base.predictor]
-    x = start.x + (base.across * layout.across.x + base.down * layout.down.x + 32 >> 6)
-    y = start.y + (base.across * layout.across.y + base.down * layout.down.y + 32 >> 6)
-    return rounded(Motion(limited(x), limited(y), start.ref, start.ray), precision_shift(ws, start))
+def base_vector(ws: Workspace, predictor: int) -> Motion:
+    start = ws.predictors[predictor]
+    return rounded(start, precision_shift(ws, start))

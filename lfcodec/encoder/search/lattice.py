@@ -7,8 +7,8 @@ walk downhill from the best few.
 
 import numpy as np
 
-from lfcodec.encoder.search.patterns import descend, growing_diamonds, nearest, shortlist
-from lfcodec.encoder.search.probe import Search
+from lfcodec.encoder.search.patterns import descend, growing_diamonds, nearest, note, shortlist
+from lfcodec.encoder.search.probe import REJECTED, Search, probe
 from lfcodec.jit import inline, kernel
 
 # Lattice steps (across, down) towards the decoded part of a picture; hexagonal grids need (1, -1) and (-1, 1).
@@ -40,8 +40,8 @@ def _probe_lenses(search: Search, x: int, y: int, rings: int, kept: int) -> None
 
 
 @kernel
-def _descend_from_shortlist(search: Search) -> None:
-    for index in range(search.shortlist_count):
+def descend_from_shortlist(search: Search, count: int) -> None:
+    for index in range(min(search.shortlist_count, count)):
         descend(search, search.shortlist[index].x, search.shortlist[index].y, search.shortlist_costs[index])
 
 
@@ -51,7 +51,7 @@ def lattice(search: Search) -> None:
     growing_diamonds(search, search.best_x, search.best_y, search.range, 3)
     x, y = search.best_x, search.best_y
     _probe_lenses(search, x, y, 2 if search.pitch else 0, 3)
-    _descend_from_shortlist(search)
+    descend_from_shortlist(search, 3)
 
 
 @kernel
@@ -61,14 +61,18 @@ def _scan_line(search: Search, step_x: float, step_y: float, length: float, kept
     step_x, step_y = step_x / longer, step_y / longer
     first = search.height / -step_y if step_y < 0 else 1e9
     first = min(first, search.width / -step_x) if step_x < 0 else first
-    for step in range(int(first), int(min(first + length, search.range)), 1 + int(search.pitch) // 32):
-        shortlist(search, nearest(step * step_x), nearest(step * step_y), kept)
+    stride, before, previous = 1 + int(search.pitch) // 16, REJECTED, REJECTED
+    for step in range(int(first), int(min(first + length, search.range)) + stride, stride):
+        cost = probe(search, nearest(step * step_x), nearest(step * step_y))
+        if before > previous <= cost:  # only the dips along the line are worth a closer look
+            note(search, nearest((step - stride) * step_x), nearest((step - stride) * step_y), previous, kept)
+        before, previous = previous, cost
 
 
 @kernel
 def self_lattice(search: Search) -> None:
     """For self-similarity: the lenses around the block, and the lines to them."""
-    kept = 4
+    kept = 16
     shortlist(search, search.best_x, search.best_y, kept)
     if search.pitch:
         _probe_lenses(search, 0, 0, 2 + int(max(search.width, search.height) / search.pitch), kept)
@@ -80,7 +84,7 @@ def self_lattice(search: Search) -> None:
     else:
         for index in range(len(_DIRECTIONS)):
             _scan_line(search, _DIRECTIONS[index, 0], _DIRECTIONS[index, 1], search.range, kept)
-    _descend_from_shortlist(search)
+    descend_from_shortlist(search, 3)
 
 
 @kernel

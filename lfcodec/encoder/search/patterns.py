@@ -62,7 +62,12 @@ def descend(search: Search, x: int, y: int, cost: int) -> None:
 @kernel
 def shortlist(search: Search, x: int, y: int, size: int) -> None:
     """Probe a vector, and keep the `size` cheapest so probed in `search.shortlist`, cheapest first."""
-    cost, size = probe(search, x, y), min(size, SHORTLIST_ROOM)
+    note(search, x, y, probe(search, x, y), min(max(size, 1), SHORTLIST_ROOM))
+
+
+@inline
+def note(search: Search, x: int, y: int, cost: int, size: int) -> None:
+    """Offer the shortlist a vector of known cost."""
     place = min(search.shortlist_count, size - 1)
     if cost == REJECTED or (search.shortlist_count >= size and cost >= search.shortlist_costs[place]):
         return

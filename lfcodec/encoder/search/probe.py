@@ -11,7 +11,7 @@ from lfcodec.predict.self_similarity import is_decoded
 REJECTED = 1 << 40
 ANYWHERE, ABOVE, BESIDE = range(3)
 SHORTLIST_ROOM = 64
-_TYPICAL_BITS = 20
+
 
 
 class Point(Packed):
@@ -86,38 +86,17 @@ def difference_bits(x: int, y: int) -> int:
     return 2 * bit_length(abs(x)) + 2 * bit_length(abs(y)) + 2
 
 
-@inline
-def nearest_lens(ws: Workspace, x: int, y: int) -> Point:
-    """The lattice steps (across, down) that come nearest to a vector in quarter samples."""
-    layout = ws.coding.sequence.layouts[LUMA]
-    a, d = layout.across, layout.down
-    if a.y == 0:
-        down = int(64.0 * y / d.y + 4096.5) - 4096
-        return Point(int((64.0 * x - down * d.x) / a.x + 4096.5) - 4096, down)
-    across = int(64.0 * x / a.x + 4096.5) - 4096
-    return Point(across, int((64.0 * y - across * a.y) / d.y + 4096.5) - 4096)
+
+
+
+
 
 
 @inline
-def _bits_from(matcher: Matcher, predictor: Motion, x: int, y: int) -> int:
-    x, y, shift = x - predictor.x, y - predictor.y, matcher.precision_shift
-    bits, sequence = difference_bits(x >> shift, y >> shift), matcher.ws.coding.sequence
-    if sequence.tools.lattice_vectors and not predictor.ray and bits > 10:
-        steps, a, d = (
-            nearest_lens(matcher.ws, x, y),
-            sequence.layouts[LUMA].across,
-            sequence.layouts[LUMA].down,
-        )
-        x, y = x - (steps.x * a.x + steps.y * d.x + 32 >> 6), y - (steps.x * a.y + steps.y * d.y + 32 >> 6)
-        bits = min(bits, difference_bits(x >> shift, y >> shift) + difference_bits(steps.x, steps.y) - 2)
-    return bits
-
-
-@kernel
 def vector_cost(matcher: Matcher, x: int, y: int) -> float:
-    return matcher.lam * min(
-        _bits_from(matcher, matcher.predictor, x, y), _bits_from(matcher, matcher.other_predictor, x, y)
-    )
+    first, second, shift = matcher.predictor, matcher.other_predictor, matcher.precision_shift
+    bits = difference_bits(x - first.x >> shift, y - first.y >> shift)
+    return matcher.lam * min(bits, difference_bits(x - second.x >> shift, y - second.y >> shift))
 
 
 @inline
@@ -130,6 +109,8 @@ def is_allowed(matcher: Matcher, motion: Motion) -> bool:
     if motion.ref != SELF:
         return True
     is_above = (motion.y >> 2) + matcher.area.h <= 0
+    if not is_above and (motion.x >> 2) + matcher.area.w > 0:
+        return False
     if matcher.region != ANYWHERE and is_above != (matcher.region == ABOVE):
         return False
     return is_decoded(matcher.ws, LUMA, matcher.area, motion)
@@ -154,11 +135,7 @@ def probe(search: Search, x: int, y: int) -> int:
         )
     else:
         error = sad(matcher.target, source, area.w, area.h)
-    cost = int(error * matcher.weight)
-    if cost < 2 * matcher.best_cost:  # far worse vectors are not worth pricing exactly
-        cost += int(vector_cost(matcher, motion.x, motion.y))
-    else:
-        cost += int(matcher.lam * _TYPICAL_BITS)
+    cost = int(error * matcher.weight + vector_cost(matcher, motion.x, motion.y))
     matcher.points += 1
     if cost < matcher.best_cost:
         matcher.best, matcher.best_cost = Point(x, y), cost
