@@ -19,7 +19,7 @@ import numpy as np
 from lfcodec import EncoderConfig, Frame, LensGrid, decode, encode
 from lfcodec.io import open_input, open_output
 from lfcodec.lightfield.views import full_plane, join_views, split_views
-from lfcodec.research.bd import bd_rate
+from lfcodec.research.bd import compare_curves
 from lfcodec.research.metrics import psnr
 
 LAYOUTS = ("lenslet", "views", "auto")
@@ -72,11 +72,10 @@ def qualities(original, decoded):
     return {"Y": y, "YUV": (6 * y + u + v) / 8}
 
 
-def compare(anchor, test):
-    def figure(metric):
-        return bd_rate(*([(size, quality[metric]) for size, quality in curve] for curve in (anchor, test)))
-
-    return "  ".join(f"{metric} {figure(metric):+6.1f}%" for metric in ("Y", "YUV"))
+def compare(anchor, test, metric):
+    curves = ([(size, quality[metric]) for size, quality in curve] for curve in (anchor, test))
+    rate, _, problem = compare_curves(*curves)
+    return f"{metric} {problem}" if rate is None else f"{metric} {rate:+6.1f}%"
 
 
 def main():
@@ -95,7 +94,8 @@ def main():
         curves[f"x265 {chroma}"] = [x265_point(frame, grid, qp, chroma) for qp in QPS]
     pairs = [("views", "lenslet"), *(("auto", name) for name in curves if name != "auto")]
     for test, anchor in pairs:
-        print(f"{test:5} against {anchor:9} {compare(curves[anchor], curves[test])}")
+        figures = (compare(curves[anchor], curves[test], metric) for metric in ("Y", "YUV"))
+        print(f"{test:5} against {anchor:9}", *figures, sep="  ")
 
 
 if __name__ == "__main__":
