@@ -37,6 +37,7 @@ class Switches:
     adaptive_qp: bool = _switch(True, "lower the QP where later pictures inherit more")
     references: int = _switch(4, "reference pictures", range(1, 5))
     hypotheses: int = _switch(4, "most predictions a block averages; 1 gives P pictures", range(1, 5))
+    overlap: bool = _switch(True, "blend a block's edges with its neighbours' motion")
     history: bool = _switch(True, "merge candidates from recent blocks")
     
     ray_mc: str = _switch("fine", "ray-space motion", ("off", "integer", "half", "quarter", "fine"))
@@ -71,6 +72,7 @@ _HEVC_LIKE: dict[str, Value] = {
     "shading": False,
     "hypotheses": 2,
     "history": False,
+    "overlap": False,
     "temporal_filter": False,
     "adaptive_qp": False,
     

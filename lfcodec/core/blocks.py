@@ -14,6 +14,7 @@ from lfcodec.jit.simd import bit_length
 CTU_UNITS = 16
 BLOCKS_PER_CTU = CTU_UNITS * CTU_UNITS
 MAX_HYPOTHESES = 4
+PIXEL_BITS = 2  # pixel vectors are in 1/4 sample
 SELF = 0  # the reference index of the picture being coded
 
 # A binary split is ACROSS (a top and a bottom part) or DOWN (left and right), plus where it cuts.

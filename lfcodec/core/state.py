@@ -29,6 +29,7 @@ class Tools(Struct):
     deblocking: int
     ray_motion: int  # the finest precision: RAY_INTEGER .. RAY_FINE
     ray_only: int
+    overlap: int
     self_similarity: int  # how many hypotheses a block of an intra picture may have
     self_whole_samples: int
     self_weight: int  # the first of two self hypotheses weighs 1 / (2 << self_weight)

@@ -20,7 +20,7 @@ class LoopFilter:
         planes = range(coding.sequence.plane_count if coding.sequence.tools.wiener_filter else 0)
         self.wieners = [new_wiener(coding.sequence, plane) for plane in planes]
         for wiener in self.wieners:
-            wiener.target = new_plane(wiener.layout)
+            wiener.coding, wiener.target = coding, new_plane(wiener.layout)
         self.recent: list[list[Filters]] = [[] for _ in planes]
         self._nonlocal = new_nonlocal(coding.sequence) if coding.sequence.tools.nonlocal_filter else None
         if self._nonlocal:

@@ -1,5 +1,6 @@
 """From a parsed block to its samples: derive the motion, predict, add the residual."""
 
+from lfcodec.predict.overlap import overlap_edges
 from lfcodec.core.blocks import (
     MAX_HYPOTHESES,
     NOT_MERGED,
@@ -52,6 +53,8 @@ def predict(ws: Workspace, block: Block, plane: int, out: Ints) -> None:
         predict_intra(ws, shape, block.luma_mode if plane == LUMA else block.chroma_mode, out)
     else:
         predict_inter(ws, block, plane, out)
+        if plane == LUMA and sequence.tools.overlap:
+            overlap_edges(ws, block, out)
 
 
 @kernel

@@ -4,6 +4,7 @@ The transform is orthonormal, so the error is known without transforming back. O
 is ever reconstructed.
 """
 
+from lfcodec.predict.inter import predict_inter
 from lfcodec.bitstream.contexts import TRANSFORM_SPLIT
 from lfcodec.bitstream.prediction_syntax import code_prediction
 from lfcodec.bitstream.tree_syntax import (
@@ -41,7 +42,7 @@ def prediction_bits(d: Decider, block: Block) -> float:
 def estimate(d: Decider, block: Block) -> float:
     """A quick stand-in for the cost, to rank candidates: the luma's SATD plus the prediction's bits."""
     area = plane_rect(d.ws.coding.sequence, block.rect, LUMA)
-    predict(d.ws, block, LUMA, d.ws.prediction)
+    predict_inter(d.ws, block, LUMA, d.ws.prediction)
     return satd(d.original, d.ws.prediction, area.w, area.h) + d.root_lam * prediction_bits(d, block)
 
 

@@ -33,6 +33,9 @@ def plan_low_delay(frame: int, reference_count: int) -> Plan:
 
 
 def _low_delay_references(frame: int, count: int) -> tuple[int, ...]:
+    from lfcodec.encoder.setup import X
+    if X[53] and frame > 1:
+        return (frame - 1, frame - 2, *range((frame - 3) // 4 * 4, -1, -4)[: count - 2])
     finer = range((frame - 2) // LOW_DELAY_CYCLE * LOW_DELAY_CYCLE, -1, -LOW_DELAY_CYCLE)
     return (frame - 1, *finer[: count - 1])
 

@@ -70,6 +70,7 @@ def _choose_tools(switches: Switches, has_grid: bool, lens_tree: bool) -> Tools:
         self_whole_samples=bool(self_hypotheses) and switches.ss_precision == "integer",
         self_weight=switches.ss_weight.bit_length() - 2 if self_hypotheses else 0,
         lens_candidates=bool(self_hypotheses) and has_grid and switches.mivp,
+        overlap=lens_tree and switches.overlap,
         history_candidates=switches.history,
         
         extra_hypotheses=max(switches.hypotheses - 2, 0),

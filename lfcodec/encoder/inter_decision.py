@@ -1,5 +1,6 @@
 """Choosing an inter prediction: merge candidates, one searched hypothesis, then more, each given the rest."""
 
+from lfcodec.core.blocks import PIXEL_BITS
 from lfcodec.bitstream.prediction_syntax import code_vector, most_added_to_merge
 from lfcodec.core.blocks import MAX_HYPOTHESES, NOT_MERGED, SELF, Block, Motion
 from lfcodec.encoder.block_cost import estimate, take_cheapest, try_if_promising
@@ -139,7 +140,7 @@ def _search_again(d: Decider, draft: Block, slot: int) -> bool:
 def _pair_regions(d: Decider, draft: Block) -> bool:
     """Restricted self-similarity: the best vector above and the best beside, each found alone."""
     first = draft.motions[0]
-    d.matcher.region = BESIDE if (first.y >> 2) + d.matcher.area.h <= 0 else ABOVE
+    d.matcher.region = BESIDE if (first.y >> PIXEL_BITS) + d.matcher.area.h <= 0 else ABOVE
     aim_at_remainder(d, draft, 0)
     draft.motions[1] = search_hypothesis(d, draft, 1, first, True, NEVER)
     d.matcher.region, draft.count, draft.sent_count = ANYWHERE, 2, 2

@@ -11,7 +11,7 @@ from lfcodec.frame import Frame
 from lfcodec.residual.quantise import STEP_BITS, quantiser_step
 
 # Added to the QP, by layer. A picture that many others are predicted from deserves more bits.
-CASCADES = {"ai": (0,), "ld": (-3, 1, 4, 5), "ra": (-2, 0, 2, 3, 4, 5)}
+CASCADES = {"ai": (0,), "ld": (-3, 1, 2, 3), "ra": (-2, 0, 2, 3, 4, 5)}
 
 
 def step_of(qp: int, is_dependent: int = 0) -> float:

@@ -23,7 +23,7 @@ MCPNS_PATTERNS = ("original", "hexagon", "rhombus")
 
 X = np.zeros(64)
 for _k, _v in {
-    0: 1.12,
+    0: 1.2,
     1: 1.6,
     2: 1.07,
     3: 1.2,

@@ -8,6 +8,7 @@ result is an input of the Wiener filter, which decides how far to trust it.
 
 import numpy as np
 
+from lfcodec.filters.wiener import is_inherited
 from lfcodec.core.geometry import new_plane
 from lfcodec.core.rows import clip_sample, copy_rect
 from lfcodec.core.state import LUMA, Layout, Plane, Sequence, Workspace
@@ -126,7 +127,7 @@ def average_row(state: Nonlocal, ws: Workspace, row: int) -> None:
     """Fill the mean for a row of CTUs."""
     for top in range(row * CTU_SIDE, min((row + 1) * CTU_SIDE, state.layout.height), TILE):
         for left in range(0, state.layout.width, TILE):
-            if  ws.coding.blocks[ws.coding.owners[top >> 2, left >> 2]].is_skipped and ws.coding.reference_count:
+            if  is_inherited(ws.coding, top, left):
                 copy_rect(state.plane.samples.at(top, left), state.mean.at(top, left), TILE, TILE)
             else:
                 _average_tile(state, top, left, ws.spare)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lfcodec.core.state import Coding
 from lfcodec.core.rows import clip_sample
 from lfcodec.core.state import LUMA, Layout, Sequence
 from lfcodec.jit import Bytes, Ints, Samples, Struct, Vec, inline, kernel
@@ -19,7 +20,7 @@ SWITCH_SIZE = 64  # the filter is on or off for squares of this many luma sample
 WEIGHT_BITS = 7
 MAX_WEIGHT = 255
 ACTIVITIES, DIRECTIONS = 5, 3
-CLASSES = ACTIVITIES * DIRECTIONS
+CLASSES = ACTIVITIES * (DIRECTIONS + 1)
 NONLOCAL_TAPS = 2
 
 _NEAR = [(1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2)]
@@ -37,6 +38,7 @@ class Filters:
 class Wiener(Struct):
     """The filter for one plane."""
 
+    coding: Coding
     layout: Layout
     source: Samples
     target: Samples
@@ -75,6 +77,13 @@ def new_wiener(sequence: Sequence, plane: int) -> Wiener:
     return wiener
 
 
+@inline
+def is_inherited(coding: Coding, y: int, x: int) -> bool:
+    """Whether a luma sample is in a skipped block of an inter picture, and so was filtered before."""
+    owner = coding.owners[y // coding.sequence.unit_h, x // coding.sequence.unit_w]
+    return coding.reference_count > 0 and coding.blocks[owner].is_skipped
+
+
 @kernel
 def tile_class(wiener: Wiener, top: int, left: int) -> int:
     """By activity, and by the direction of the texture or, in the lens tree, of the disparity."""
@@ -97,6 +106,8 @@ def tile_class(wiener: Wiener, top: int, left: int) -> int:
             second += abs(lens_x - view_x) + abs(lens_y - view_y)
     a, b, ratio = total(first), total(second), 12 if cell_w == 1 else 9
     activity = min(bit_length((a + b) >> (16 if cell_w == 1 else 17)), ACTIVITIES - 1)
+    if is_inherited(wiener.coding, top, left) and wiener.coding.sequence.tools.experiment == 0:
+        return DIRECTIONS * ACTIVITIES + activity
     return DIRECTIONS * activity + (1 if 8 * a > ratio * b else 2 if 8 * b > ratio * a else 0)
 
 

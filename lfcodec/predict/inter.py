@@ -1,11 +1,10 @@
 """Inter prediction: the mean of up to four hypotheses, from other pictures or from this one.
 
 A *shaded* block is predicted from references that have the lens shading divided out, and the shading of
-its own place is multiplied back in. The picture then moves while the dark lens rims stay. Each
-hypothesis also counts by how bright its source was, so a sample comes from whichever hypothesis shows
-it inside a lens, not on a rim.
+its own place is multiplied back in. The picture then moves while the dark lens rims stay.
 """
 
+from lfcodec.core.blocks import PIXEL_BITS
 from lfcodec.core.blocks import SELF, Block, Motion, Rect
 from lfcodec.core.rows import clip_sample, fill
 from lfcodec.core.state import LUMA, MID_GREY, Layout, Workspace, plane_rect
@@ -24,7 +23,8 @@ def fetch_hypothesis(ws: Workspace, plane: int, area: Rect, motion: Motion, is_f
     layout = ws.coding.sequence.layouts[plane]
     if motion.ref == SELF and plane != LUMA and not is_decoded(ws, plane, area, motion):
         # Chroma taps reach further than luma's, so whole samples may work where fractions do not.
-        motion = Motion(motion.x & -4 << layout.shift_x, motion.y & -4 << layout.shift_y, SELF, 0)
+        whole = -1 << PIXEL_BITS
+        motion = Motion(motion.x & whole << layout.shift_x, motion.y & whole << layout.shift_y, SELF, 0)
     if motion.ref == SELF and not is_decoded(ws, plane, area, motion):
         fill(out, area.w, area.h, MID_GREY)
         return
@@ -44,47 +44,28 @@ def hypothesis_weight(ws: Workspace, block: Block, index: int) -> int:
 
 
 @kernel
-def _blend_evenly(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
-    part = ws.spare
-    for index in range(block.count):
-        fetch_hypothesis(ws, plane, area, block.motions[index], False, part)
+def predict_area(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
+    """Predict any area of a plane with a block's hypotheses."""
+    fetch_hypothesis(ws, plane, area, block.motions[0], block.is_shaded, out)
+    first, part = hypothesis_weight(ws, block, 0), ws.spare
+    for index in range(1, block.count):
+        fetch_hypothesis(ws, plane, area, block.motions[index], block.is_shaded, part)
         weight, is_last = hypothesis_weight(ws, block, index), index == block.count - 1
         for y in range(area.h):
             for x in range(0, area.w, LANES):
-                value = load(part, y, x) * weight
-                value += load(out, y, x) if index else value * 0 + (1 << WEIGHT_BITS - 1)
-                store(out, y, x, clip_sample(value >> WEIGHT_BITS) if is_last else value)
-
-
-@kernel
-def _blend_by_brightness(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
-    layout: Layout = ws.coding.sequence.layouts[plane]
-    part, weights = ws.spare, ws.other_spare
-    for index in range(block.count):
-        motion, is_last = block.motions[index], index == block.count - 1
-        fetch_hypothesis(ws, plane, area, motion, True, part)
-        nearest = Motion(motion.x + (2 << layout.shift_x), motion.y + (2 << layout.shift_y), 0, motion.ray)
-        source = displaced(layout, area, nearest)
-        gains = layout.gain.at(source.y, source.x)
+                value = load(out, y, x) * (first if index == 1 else 1) + load(part, y, x) * weight
+                store(out, y, x, clip_sample(value + (1 << WEIGHT_BITS - 1) >> WEIGHT_BITS) if is_last else value)
+    if block.is_shaded:
+        reshade(ws.coding.sequence.layouts[plane], area, out)
+    elif block.count == 1:
         for y in range(area.h):
             for x in range(0, area.w, LANES):
-                gain = load(gains, y, x)
-                weight = gain if ws.coding.sequence.tools.experiment == 0 else gain * 0 + 64
-                value = clip_sample(load(part, y, x)) * weight
-                if index:
-                    value, weight = value + load(out, y, x), weight + load(weights, y, x)
-                store(out, y, x, (value + (weight >> 1)) // weight if is_last else value)
-                store(weights, y, x, weight)
+                store(out, y, x, clip_sample(load(out, y, x)))
 
 
-@kernel
+
+
+
+@inline
 def predict_inter(ws: Workspace, block: Block, plane: int, out: Ints) -> None:
-    area = plane_rect(ws.coding.sequence, block.rect, plane)
-    if not block.is_shaded:
-        _blend_evenly(ws, block, plane, area, out)
-        return
-    if block.count == 1:
-        fetch_hypothesis(ws, plane, area, block.motions[0], True, out)
-    else:
-        _blend_by_brightness(ws, block, plane, area, out)
-    reshade(ws.coding.sequence.layouts[plane], area, out)
+    predict_area(ws, block, plane, plane_rect(ws.coding.sequence, block.rect, plane), out)

@@ -5,6 +5,7 @@ away. The picture is simply reference number SELF, read before any in-loop filte
 where a vector may point, and offers the vectors that the lattice suggests.
 """
 
+from lfcodec.core.blocks import PIXEL_BITS
 from lfcodec.core.blocks import CTU_UNITS, SELF, Motion, Rect
 from lfcodec.core.state import LUMA, Workspace, neighbour_index
 from lfcodec.jit import inline, kernel
@@ -50,4 +51,4 @@ def lens_candidate(ws: Workspace, area: Rect, index: int) -> Motion:
     # On a hexagonal grid a step also drifts sideways; whole steps along the other axis take that back.
     left, up = left - up * down.x // across.x, up - left * across.y // down.y
     x, y = -left * across.x - up * down.x, -left * across.y - up * down.y
-    return Motion((x + 128) >> 8 << 2, (y + 128) >> 8 << 2, SELF, 0)
+    return Motion((x + 128) >> 8 << PIXEL_BITS, (y + 128) >> 8 << PIXEL_BITS, SELF, 0)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lfcodec.core.blocks import PIXEL_BITS
 from lfcodec.core.blocks import SELF, Block, Motion, Rect
 from lfcodec.core.state import LUMA, Workspace, neighbour_index, plane_rect
 from lfcodec.jit import inline, kernel
@@ -33,7 +34,7 @@ def precision_shift(ws: Workspace, motion: Motion) -> int:
     tools = ws.coding.sequence.tools
     if motion.ray:
         return _RAY_SHIFTS[tools.ray_motion]
-    return 2 if motion.ref == SELF and tools.self_whole_samples else 0
+    return PIXEL_BITS if motion.ref == SELF and tools.self_whole_samples else 0
 
 
 @inline
@@ -80,7 +81,7 @@ def _is_taken(block: Block, slot: int, motion: Motion) -> bool:
     is_taken = False
     for index in range(slot):
         other = block.motions[index]
-        is_taken = is_taken or (other.ref == motion.ref and max(abs(other.x - motion.x), abs(other.y - motion.y)) < 4)
+        is_taken = is_taken or (other.ref == motion.ref and max(abs(other.x - motion.x), abs(other.y - motion.y)) < 1 << PIXEL_BITS)
     return is_taken
 
 

@@ -1,5 +1,6 @@
 """What a motion search sees, and the probe through which it looks at the reference."""
 
+from lfcodec.core.blocks import PIXEL_BITS
 from lfcodec.core.blocks import SELF, Motion, Rect
 from lfcodec.core.state import LUMA, Workspace
 from lfcodec.encoder.distortion import sad, shaded_sad
@@ -101,15 +102,15 @@ def vector_cost(matcher: Matcher, x: int, y: int) -> float:
 
 @inline
 def fraction_bits(motion: Motion) -> int:
-    return PHASE_BITS if motion.ray else 2
+    return PHASE_BITS if motion.ray else PIXEL_BITS
 
 
 @inline
 def is_allowed(matcher: Matcher, motion: Motion) -> bool:
     if motion.ref != SELF:
         return True
-    is_above = (motion.y >> 2) + matcher.area.h <= 0
-    if not is_above and (motion.x >> 2) + matcher.area.w > 0:
+    is_above = (motion.y >> PIXEL_BITS) + matcher.area.h <= 0
+    if not is_above and (motion.x >> PIXEL_BITS) + matcher.area.w > 0:
         return False
     if matcher.region != ANYWHERE and is_above != (matcher.region == ABOVE):
         return False
