@@ -26,7 +26,7 @@ class Switches:
     tree: str = _switch("auto", "code samples, or whole micro-images in 4D", ("pixel", "lens", "auto"))
     binary_splits: int = _switch(1, "how often a square may split in two", range(4))
     asymmetric_splits: bool = _switch(True, "such splits may cut 1:3")
-    transform_splits: int = _switch(1, "depth of the transform tree", range(3))
+    transform_splits: int = _switch(2, "depth of the transform tree", range(3))
     shear: bool = _switch(True, "the 4D transform follows each block's disparity")
     dependent_quant: bool = _switch(True, "dependent (trellis-coded) quantisation")
     deblock: bool = _switch(True, "the deblocking filter")
@@ -34,12 +34,11 @@ class Switches:
     nonlocal_filter: bool = _switch(True, "matches in nearby lenses as its input")
     shading: bool = _switch(True, "shading-compensated prediction")
     temporal_filter: bool = _switch(True, "denoise key frames along their motion")
-    adaptive_qp: bool = _switch(True, "lower the QP where later pictures inherit more")
     references: int = _switch(4, "reference pictures", range(1, 5))
     hypotheses: int = _switch(4, "most predictions a block averages; 1 gives P pictures", range(1, 5))
     overlap: bool = _switch(True, "blend a block's edges with its neighbours' motion")
     history: bool = _switch(True, "merge candidates from recent blocks")
-    
+
     ray_mc: str = _switch("fine", "ray-space motion", ("off", "integer", "half", "quarter", "fine"))
     ray_only: bool = _switch(False, "ray-space motion replaces pixel motion")
     ss: str = _switch("bi", "self-similarity prediction", ("off", "uni", "restricted", "bi"))
@@ -51,7 +50,8 @@ class Switches:
     ss_search: str = _switch("fast", "its search", ("fast", "full"))
     search_range: int = _switch(64, "motion search range in pixels", range(1, 2049))
     me_in_bi: bool = _switch(False, "run --me for a block's further hypotheses too")
-    search_everywhere: bool = _switch(False, "run it in binary splits too")
+    search_depth: int = _switch(2, "run it down to this depth of the quadtree", range(5))
+    search_everywhere: bool = _switch(False, "run it at every depth and in binary splits")
     measure_ape: bool = _switch(False, "report the distance from full search (slow)")
     mcpns_pattern: str = _switch("rhombus", "MCPNS's lattice points", ("original", "hexagon", "rhombus"))
     mcpns_agnostic: bool = _switch(True, "MCPNS tries both grid orientations")
@@ -60,7 +60,15 @@ class Switches:
     mcpns_refine: bool = _switch(True, "MCPNS ends with a star refinement")
     mtss_distance: int = _switch(0, "MTSS's matching distance in pixels; 0 estimates it", range(256))
     intra_trials: int = _switch(3, "intra modes priced in full", range(1, 9))
-    merge_trials: int = _switch(2, "merge candidates priced in full", range(1, 9))
+    merge_trials: int = _switch(3, "merge candidates priced in full", range(1, 9))
+    trial_margin: int = _switch(20, "price modes whose estimate is within this % of the best", range(1001))
+    source_margin: int = _switch(20, "search references that were within this % of the best", range(1001))
+    skip_threshold: int = _switch(
+        40, "accept a skip that costs under this, in bits per 1000 samples", range(1001)
+    )
+    skips_to_stop: int = _switch(2, "stop splitting after this many skips in a row", range(1, 10))
+    deepest_split: int = _switch(4, "depth of the quadtree", range(5))
+    second_looks: bool = _switch(True, "retry the best block with other shading, disparity or chroma mode")
 
 
 _HEVC_LIKE: dict[str, Value] = {
@@ -74,15 +82,44 @@ _HEVC_LIKE: dict[str, Value] = {
     "history": False,
     "overlap": False,
     "temporal_filter": False,
-    "adaptive_qp": False,
-    
 }
 TOOL_SETS: dict[str, dict[str, Value]] = {
     "plain": _HEVC_LIKE | {"ray_mc": "off", "ss": "off"},
     "papers": _HEVC_LIKE | {"ray_mc": "quarter", "ss": "bi"},
     "all": {},
 }
-PRESETS: dict[str, dict[str, Value]] = {"fast": {}, "medium": {}, "slow": {}}
+PRESETS: dict[str, dict[str, Value]] = {
+    "fast": {
+        "binary_splits": 0,
+        "transform_splits": 0,
+        "references": 2,
+        "hypotheses": 2,
+        "nonlocal_filter": False,
+        "ss_iterations": 1,
+        "intra_trials": 1,
+        "merge_trials": 1,
+        "trial_margin": 3,
+        "source_margin": 8,
+        "skip_threshold": 80,
+        "skips_to_stop": 1,
+        "deepest_split": 3,
+        "search_depth": 1,
+        "second_looks": False,
+    },
+    "medium": {},
+    "slow": {
+        "binary_splits": 2,
+        "ss_iterations": 3,
+        "intra_trials": 4,
+        "merge_trials": 4,
+        "trial_margin": 30,
+        "source_margin": 40,
+        "skip_threshold": 20,
+        "skips_to_stop": 3,
+        "search_depth": 4,
+        "me_in_bi": True,
+    },
+}
 
 
 def resolve_switches(tools: str, preset: str, overrides: Mapping[str, Value]) -> Switches:

@@ -23,7 +23,7 @@ SIZE_CLASSES = 5
 EXPECTATIONS = 8
 VECTOR_PREFIXES = 8
 
-QP_OFFSET = _element("qp_offset", 3)
+
 SPLIT = _element("split", 2, SIZE_CLASSES, 3)
 SPLIT_IS_QUAD = _element("split_is_quad", SIZE_CLASSES, 3)
 SPLIT_IS_DOWN = _element("split_is_down", 3)

@@ -32,7 +32,6 @@ TOOL_LIMITS = {
     "self_weight": 2,
     "lens_candidates": 1,
     "history_candidates": 1,
-    
     "extra_hypotheses": 2,
     "dependent_quantisation": 1,
     "wiener_filter": 1,
@@ -42,7 +41,6 @@ TOOL_LIMITS = {
     "overlap": 1,
     "views": len(VIEW_STRUCTURES),
     "cropping": MAX_PITCH // 2,
-    "experiment": 1 << 30,
 }
 
 
@@ -62,7 +60,7 @@ class PictureHeader:
     is_intra: bool = True
     position: int = 0  # an intra picture's frame number; else its distance from the next frame to show
     qp: int = 0
-    has_qp_offsets: bool = False
+
     allows_bi: bool = False
     context_slot: int = 0
     references: tuple[int, ...] = ()
@@ -90,9 +88,7 @@ def code_sequence_header(fields: Fields, header: SequenceHeader) -> SequenceHead
         )
     except (ConfigError, InputError) as error:
         raise StreamError(f"the stream is invalid: {error}") from None
-    shading = (
-        _code_shading(fields, header.shading or Shading((0,) * 4, 0, 0, 0, ())) if tools.shading else None
-    )
+    shading = _code_shading(fields, header.shading or Shading((0,) * 4, 0, 0, ())) if tools.shading else None
     if problem := tool_conflict(tools, grid):
         raise StreamError(f"the stream is invalid: {problem}")
     rings = header.rim_shading or b"\1" * RIM_RINGS if tools.cropping else b""
@@ -105,12 +101,11 @@ def tool_conflict(tools: Tools, grid: LensGrid | None) -> str | None:
         if grid is None or tools.lossless or not 4 <= 2 * tools.cropping <= min(grid.pitch_x, grid.pitch_y):
             return "cropping needs lossy coding, and a side from 4 to the pitch"
         grid = LensGrid(2 * tools.cropping)  # the other tools see the packed squares
-    needs_grid = ("ray_motion", "lens_candidates",  "nonlocal_filter")
+    needs_grid = ("ray_motion", "lens_candidates", "nonlocal_filter")
     needs_pixel_tree = (
         "deblocking",
         "self_similarity",
         "lens_candidates",
-        
         "shading",
         "nonlocal_filter",
     )
@@ -180,12 +175,11 @@ def _code_grid(fields: Fields, grid: LensGrid) -> LensGrid:
 def _code_shading(fields: Fields, shading: Shading) -> Shading:
     half = 1 << PHASE_BITS
     rates = tuple(fields.bits("lattice rate", rate + half, PHASE_BITS + 1) - half for rate in shading.rates)
-    black = fields.bits("black level", shading.black, 8)
     mean = fields.number("mean gain", shading.mean, 0, MAX_GAIN)
     order = fields.number("shading order", shading.order, 0, MAX_ORDER)
     given = shading.amplitudes or (0,) * 2 * len(waves(order))
     amplitudes = tuple(fields.signed("shading amplitude", amplitude, 1024) for amplitude in given)
-    return Shading(rates, black, mean, order, amplitudes)
+    return Shading(rates, mean, order, amplitudes)
 
 
 def code_picture_header(
@@ -193,7 +187,7 @@ def code_picture_header(
 ) -> PictureHeader:
     """A picture is intra if a sync word precedes its unit."""
     position = fields.number("picture position", header.position, 0, 2**40 if is_intra else MAX_REORDERING)
-    qp, has_qp_offsets = fields.bits("QP", header.qp, 6), fields.flag("QP offsets", header.has_qp_offsets)
+    qp = fields.bits("QP", header.qp, 6)
     allows_bi, slot, references, dropped = False, 0, (), ()  # type: bool, int, tuple, tuple
     if not is_intra:
         allows_bi, slot = (
@@ -205,9 +199,7 @@ def code_picture_header(
         count = fields.number("drop count", len(header.dropped), 0, max_stored)
         dropped = _code_places(fields, "dropped picture", header.dropped or (0,) * count, max_stored)
     is_stored, crc = fields.flag("stored", header.is_stored), fields.bits("hash", header.hash, 16)
-    return PictureHeader(
-        is_intra, position, qp, has_qp_offsets, allows_bi, slot, references, dropped, is_stored, crc
-    )
+    return PictureHeader(is_intra, position, qp, allows_bi, slot, references, dropped, is_stored, crc)
 
 
 def _code_places(fields: Fields, name: str, places: tuple[int, ...], limit: int) -> tuple[int, ...]:

@@ -7,7 +7,6 @@ from lfcodec.bitstream.contexts import (
     DISPARITY,
     HAS_RESIDUAL,
     LUMA_CODED,
-    QP_OFFSET,
     SIZE_CLASSES,
     SPLIT,
     SPLIT_IS_DOWN,
@@ -37,7 +36,6 @@ from lfcodec.core.blocks import (
 )
 from lfcodec.core.state import (
     LUMA,
-    MAX_CODED_QP,
     Sequence,
     Workspace,
     ctu_rect,
@@ -195,12 +193,7 @@ def _code_node(syntax: Syntax, rect: Rect, node: Node, splits: int) -> None:
 @kernel
 def code_ctu(syntax: Syntax, row: int, column: int) -> None:
     ws, coding = syntax.ws, syntax.ws.coding
-    sequence, qps = coding.sequence, coding.ctu_qps
-    qp = coding.qp
-    if coding.has_qp_offsets:
-        qp = qps[row, column - 1] if column else qps[row - 1, 0] if row else qp
-        qp += code_signed(syntax.coder, QP_OFFSET, 3, qps[row, column] - qp)
-    qps[row, column] = min(max(qp, 0), MAX_CODED_QP)
+    sequence = coding.sequence
     first = ws.index = first_block_index(sequence, row, column)
     _code_node(syntax, ctu_rect(sequence, row, column), Node(0, 0), 0)
     coding.block_counts[row * sequence.ctus_x + column] = ws.index - first

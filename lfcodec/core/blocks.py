@@ -42,9 +42,6 @@ class Motion(Packed):
     ray: int
 
 
-
-
-
 class Node(Packed):
     """How deep a node of the coding tree lies: in all, and in binary splits."""
 

@@ -40,7 +40,6 @@ def new_coding(sequence: Sequence) -> Coding:
     ctus, units = (sequence.ctus_y, sequence.ctus_x), (sequence.units_y, sequence.units_x)
     return Coding(
         sequence=sequence,
-        ctu_qps=np.zeros(ctus, np.int32),
         blocks=np.zeros(ctus[0] * ctus[1] * BLOCKS_PER_CTU, Block.dtype),
         block_counts=np.zeros(ctus[0] * ctus[1], np.int32),
         owners=np.zeros(units, np.int32),

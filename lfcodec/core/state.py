@@ -35,7 +35,7 @@ class Tools(Struct):
     self_weight: int  # the first of two self hypotheses weighs 1 / (2 << self_weight)
     lens_candidates: int
     history_candidates: int
-    
+
     extra_hypotheses: int
     dependent_quantisation: int
     wiener_filter: int
@@ -44,7 +44,6 @@ class Tools(Struct):
     shear: int
     views: int  # frames are coded as views; one more than the place in `switches.VIEW_STRUCTURES`
     cropping: int  # half the side of the square that is kept of each micro-image
-    experiment: int
 
 
 class Step(Struct):
@@ -111,8 +110,6 @@ class Coding(Struct):
     reference_count: int
     max_hypotheses: int
     qp: int
-    has_qp_offsets: bool
-    ctu_qps: Ints  # [row, column]
     blocks: View[Block]  # BLOCKS_PER_CTU places for each CTU, filled in coding order
     block_counts: Ints  # per CTU
     owners: Ints  # per unit, its index in `blocks`
@@ -138,7 +135,6 @@ class Workspace(Struct):
 
     coding: Coding
     index: int  # of the current block; blocks with a lower index are available to it
-    qp: int
     prediction: Ints
     residual: Ints
     spare: Ints
@@ -151,7 +147,7 @@ class Workspace(Struct):
     lines: Ints  # a few rows as long as a border
     candidates: View[Block]
     predictors: View[Motion]
-    
+
     matrices: Ints  # see `residual.dct`
     sheared: Int16s  # see `residual.shear`
 

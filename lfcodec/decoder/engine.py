@@ -65,7 +65,7 @@ class Engine:
         references.sort(key=lambda other: (abs(other.order - order), other.order))
         coding, tools = self.coding, self.sequence.tools
         coding.pictures, coding.reference_count = [picture, *references], len(references)
-        coding.qp, coding.has_qp_offsets = header.qp, header.has_qp_offsets
+        coding.qp = header.qp
         inter_hypotheses = 2 + tools.extra_hypotheses if header.allows_bi else 1
         coding.max_hypotheses = tools.self_similarity if header.is_intra else inter_hypotheses
         coding.owners.fill(NO_BLOCK)
@@ -98,7 +98,7 @@ class Engine:
     def _paint_shading(self, shading: Shading) -> None:
         tile, rates, layouts = shading.tile(), rates_struct(shading.rates), self.sequence.layouts
         for index, layout in enumerate(layouts):
-            layout.black = shading.black << 8 if index == LUMA else MID_GREY
+            layout.black = 0 if index == LUMA else MID_GREY
             if index == 2:
                 layout.gain, layout.inverse_gain = layouts[1].gain, layouts[1].inverse_gain
             else:

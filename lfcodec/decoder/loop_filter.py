@@ -6,10 +6,9 @@ from lfcodec.core.geometry import new_plane
 from lfcodec.core.pictures import fill_margin
 from lfcodec.core.state import LUMA, Coding, Workspace
 from lfcodec.core.team import Team
-from lfcodec.encoder.setup import X
 from lfcodec.filters.deblock import deblock_column, deblock_row
 from lfcodec.filters.nonlocal_mean import Nonlocal, average_row, new_nonlocal
-from lfcodec.filters.wiener import Filters, filter_squares, new_wiener
+from lfcodec.filters.wiener import Filters, difference_limit, filter_squares, new_wiener
 from lfcodec.predict.shading import flatten
 from lfcodec.residual.quantise import quantiser_step
 
@@ -20,7 +19,7 @@ class LoopFilter:
         planes = range(coding.sequence.plane_count if coding.sequence.tools.wiener_filter else 0)
         self.wieners = [new_wiener(coding.sequence, plane) for plane in planes]
         for wiener in self.wieners:
-            wiener.coding, wiener.target = coding, new_plane(wiener.layout)
+            wiener.target = new_plane(wiener.layout)
         self.recent: list[list[Filters]] = [[] for _ in planes]
         self._nonlocal = new_nonlocal(coding.sequence) if coding.sequence.tools.nonlocal_filter else None
         if self._nonlocal:
@@ -40,7 +39,7 @@ class LoopFilter:
         for plane in planes:
             wiener = self.wieners[plane]
             wiener.source = self._coding.pictures[0].planes[plane].samples
-            wiener.limit = min(int(quantiser_step(self._coding.qp, 0) * (X[31] if self._coding.sequence.tools.lens_tree else 2 * X[31])), 65535)
+            wiener.limit = difference_limit(self._coding)
             fill_margin(wiener.layout, wiener.source)
         if self._nonlocal and LUMA in planes:
             self._average_matches(self._nonlocal)
@@ -50,7 +49,7 @@ class LoopFilter:
         if self._coding.sequence.tools.shading:
             flatten(layout, plane, Rect(0, 0, layout.width, layout.height))
             fill_margin(layout, plane.flat)
-        state.plane, state.noise = plane, int(quantiser_step(self._coding.qp, 0) * X[30])
+        state.plane, state.noise = plane, int(quantiser_step(self._coding.qp, 0)) * 11 >> 4
         self._team.run(
             self._coding.sequence.ctus_y, lambda member, row: average_row(state, workspaces[member], row)
         )

@@ -1,6 +1,5 @@
 """From a parsed block to its samples: derive the motion, predict, add the residual."""
 
-from lfcodec.predict.overlap import overlap_edges
 from lfcodec.core.blocks import (
     MAX_HYPOTHESES,
     NOT_MERGED,
@@ -19,6 +18,7 @@ from lfcodec.jit.simd import LANES, load
 from lfcodec.predict.inter import predict_inter
 from lfcodec.predict.intra import gather_border, predict_intra
 from lfcodec.predict.merge import copy_motion, list_merge_candidates
+from lfcodec.predict.overlap import overlap_edges
 from lfcodec.predict.shading import flatten
 from lfcodec.predict.vectors import base_vector, limited, list_predictors, precision_shift, time_distance
 from lfcodec.residual.quantise import decode_residual
@@ -116,7 +116,7 @@ def keep_motion(ws: Workspace, block: Block) -> None:
 def reconstruct_ctus(ws: Workspace, row: int, first_column: int, end_column: int) -> None:
     coding = ws.coding
     for column in range(first_column, end_column):
-        first, ws.qp = first_block_index(coding.sequence, row, column), coding.ctu_qps[row, column]
+        first = first_block_index(coding.sequence, row, column)
         for index in range(first, first + coding.block_counts[row * coding.sequence.ctus_x + column]):
             ws.index, block = index, coding.blocks[index]
             if not block.is_intra:

@@ -4,7 +4,6 @@ The transform is orthonormal, so the error is known without transforming back. O
 is ever reconstructed.
 """
 
-from lfcodec.predict.inter import predict_inter
 from lfcodec.bitstream.contexts import TRANSFORM_SPLIT
 from lfcodec.bitstream.prediction_syntax import code_prediction
 from lfcodec.bitstream.tree_syntax import (
@@ -23,6 +22,7 @@ from lfcodec.encoder.decider import Decider
 from lfcodec.encoder.distortion import energy, satd, subtract
 from lfcodec.encoder.trellis import NEVER, choose_levels
 from lfcodec.jit import Int16s, Ints, inline, kernel
+from lfcodec.predict.inter import predict_inter
 from lfcodec.residual.transform import forward_transform
 
 
@@ -48,21 +48,19 @@ def estimate(d: Decider, block: Block) -> float:
 
 @kernel
 def find_residual(d: Decider, block: Block, plane: int) -> float:
-    """Leave a plane's prediction error in `d.residual`, and return its weighted energy."""
+    """Leave a plane's prediction error in `d.residual`, and return its energy."""
     area = plane_rect(d.ws.coding.sequence, block.rect, plane)
     predict(d.ws, block, plane, d.ws.prediction)
     subtract(d.source.planes[plane].samples.at(area.y, area.x), d.ws.prediction, d.residual, area.w, area.h)
-    return energy(d.residual, area.w, area.h) * (1.0 if plane == LUMA else d.chroma_weight)
+    return energy(d.residual, area.w, area.h)
 
 
 @kernel
 def quantise(d: Decider, residual: Ints, levels: Int16s, area: Rect, plane: int, disparity: int) -> float:
     """What coding the residual changes in the cost; NEVER if no level is worth sending."""
-    layout, weight = d.ws.coding.sequence.layouts[plane], 1.0 if plane == LUMA else d.chroma_weight
+    layout = d.ws.coding.sequence.layouts[plane]
     forward_transform(d.ws, layout, residual, d.trellis.coefficients, shape_of(layout, area), disparity)
-    d.trellis.lam = d.lam / weight
-    change = choose_levels(d.trellis, levels, shape_of(layout, area), plane != LUMA)
-    return change * weight if change < NEVER else NEVER
+    return choose_levels(d.trellis, levels, shape_of(layout, area), plane != LUMA)
 
 
 @kernel
@@ -158,7 +156,7 @@ def try_block(d: Decider, draft: Block, deepest_transform: int) -> float:
 @kernel
 def try_if_promising(d: Decider, draft: Block, quick_cost: float) -> None:
     """Price a block truly, unless its estimate is well above the best estimate so far."""
-    if quick_cost < d.best_estimate * d.effort.x[0]:
+    if quick_cost < d.best_estimate * (1 + d.effort.trial_margin / 100):
         try_block(d, draft, 0)
     d.best_estimate = min(d.best_estimate, quick_cost)
 

@@ -29,8 +29,13 @@ class Effort(Struct):
     search_everywhere: int
     intra_trials: int
     merge_trials: int
-    shortcuts: int
-    x: Floats
+    trial_margin: int
+    source_margin: int
+    skip_threshold: int
+    skips_to_stop: int
+    search_depth: int
+    deepest_split: int
+    second_looks: int
 
 
 class Statistics(Struct):
@@ -60,7 +65,6 @@ class Decider(Struct):
     source: Picture
     lam: float
     root_lam: float  # the cost of a bit beside absolute differences
-    chroma_weight: float
     depth: int  # of the node being decided
     binary_depth: int
     trial: Candidate  # the block being priced
@@ -75,7 +79,7 @@ class Decider(Struct):
     costs: Floats  # scratch: per intra mode or merge candidate
     split_costs: Floats  # [depth, split]
     disparities: Ints  # per depth: the source's own
-    was_skipped: Ints  # per depth: whether the best single block is a skip
+    skips_in_a_row: Ints  # per depth: for how many nodes up the best single block is a skip
     matcher: Matcher
     search: Search
     found: View[Motion]  # [depth, source]: the last vector found there

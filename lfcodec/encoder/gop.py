@@ -4,6 +4,7 @@ A picture that many others are predicted from deserves more bits, so the QP rise
 Intra periods are closed: no picture refers across an intra picture.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -21,21 +22,27 @@ class Plan:
     kept: frozenset[int] = frozenset()  # what later pictures may need, this one included
 
 
+def layer_of(frame: int, gop: str, intra_period: int) -> int:
+    """A frame's layer, if its group is a whole one."""
+    place = frame % intra_period if gop == "ra" else frame
+    if gop == "ai" or place == 0:
+        return 0
+    cycle = GROUP if gop == "ra" else LOW_DELAY_CYCLE
+    return cycle.bit_length() + 1 - math.gcd(place, cycle).bit_length()
+
+
 def plan_intra(frame: int, is_alone: bool) -> Plan:
     return Plan(frame, 0, (), frozenset() if is_alone else frozenset([frame]))
 
 
 def plan_low_delay(frame: int, reference_count: int) -> Plan:
     """The previous frame, and the latest frames of the finer layer."""
-    layer = 1 if frame % LOW_DELAY_CYCLE == 0 else 2 if frame % 2 == 0 else 3
+    layer = layer_of(frame, "ld", 1)
     references = _low_delay_references(frame, reference_count)
     return Plan(frame, layer, references, frozenset(_low_delay_references(frame + 1, reference_count)))
 
 
 def _low_delay_references(frame: int, count: int) -> tuple[int, ...]:
-    from lfcodec.encoder.setup import X
-    if X[53] and frame > 1:
-        return (frame - 1, frame - 2, *range((frame - 3) // 4 * 4, -1, -4)[: count - 2])
     finer = range((frame - 2) // LOW_DELAY_CYCLE * LOW_DELAY_CYCLE, -1, -LOW_DELAY_CYCLE)
     return (frame - 1, *finer[: count - 1])
 
@@ -50,7 +57,7 @@ def plan_group(anchor: int, last: int, earlier_anchor: int | None, reference_cou
         nearest = (
             past[:1] + future[:1] + sorted(past[1:2] + future[1:2], key=lambda other: abs(other - frame))
         )
-        drafts.append((frame, layer, tuple(nearest[: max(reference_count, 2)])))
+        drafts.append((frame, layer, tuple(nearest[:reference_count])))
         coded.append(frame)
     plans, needed = [], {anchor, last}
     for frame, layer, references in reversed(drafts):

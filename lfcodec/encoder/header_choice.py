@@ -12,7 +12,7 @@ from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
 from lfcodec.encoder.picture import PictureEncoder
 from lfcodec.encoder.quality import headroom_offset, lambda_of, picture_qp
-from lfcodec.encoder.setup import X, new_effort
+from lfcodec.encoder.setup import new_effort
 from lfcodec.encoder.shading_estimation import estimate_shading
 from lfcodec.errors import ConfigError
 from lfcodec.frame import Frame
@@ -72,12 +72,10 @@ def _choose_tools(switches: Switches, has_grid: bool, lens_tree: bool) -> Tools:
         lens_candidates=bool(self_hypotheses) and has_grid and switches.mivp,
         overlap=lens_tree and switches.overlap,
         history_candidates=switches.history,
-        
         extra_hypotheses=max(switches.hypotheses - 2, 0),
         dependent_quantisation=switches.dependent_quant,
         wiener_filter=switches.wiener,
         nonlocal_filter=pixel_tree and has_grid and switches.wiener and switches.nonlocal_filter,
-        experiment=int(X[63]),
     )
 
 
@@ -91,8 +89,6 @@ def _lens_tree_wins(frame: Frame, config: EncoderConfig, team: Team) -> bool:
         _trial_cost(patches, _header_for(patches[0], config, tree), config, qp, team)
         for tree in (True, False)
     )
-    if X[47]:
-        print(lens / pixel)
     return lens <= pixel
 
 

@@ -16,7 +16,8 @@ from lfcodec.predict.interpolate import PHASES, displaced, fetch, interpolate
 from lfcodec.predict.shading import reshade
 from lfcodec.predict.vectors import MAX_VECTOR, list_predictors, precision_shift, rounded
 
-_OTHERS = 3  # the draft that holds a block's other hypotheses
+_VIEW_ROWS = 2
+_OTHERS = 1  # the draft that holds a block's other hypotheses
 
 
 @inline
@@ -51,7 +52,7 @@ def _error_in_some_views(d: Decider, motion: Motion) -> float:
     """In the lens tree all views move alike, so a few rows of them stand for the block."""
     matcher, layout, area = d.matcher, d.ws.coding.sequence.layouts[LUMA], d.matcher.area
     place, cell_h = displaced(layout, area, motion), layout.cell_h
-    size, count, error = Rect(layout.cell_w, 1, area.w, area.h // cell_h), min(int(d.effort.x[18]), cell_h), 0
+    size, count, error = Rect(layout.cell_w, 1, area.w, area.h // cell_h), min(_VIEW_ROWS, cell_h), 0
     for index in range(count):
         v = (2 * index + 1) * cell_h // (2 * count)
         source = matcher.reference.at(place.y + v, place.x).with_stride(matcher.reference.stride * cell_h)
@@ -202,7 +203,9 @@ def search_from_predictors(d: Decider, block: Block, hint: Motion, is_wide: bool
         call_address(d.effort.ray_search if hint.ray else d.effort.self_search, d.search)
         if hint.ref == SELF and block.count == 1:
             for index in range(REMEMBERED):
-                d.remembered[d.depth, index] = d.search.shortlist[index] if index < d.search.shortlist_count else Point(0, 0)
+                d.remembered[d.depth, index] = (
+                    d.search.shortlist[index] if index < d.search.shortlist_count else Point(0, 0)
+                )
     else:
         _run_counted_search(d)
     d.last_cost, bits = NEVER, fraction_bits(hint)

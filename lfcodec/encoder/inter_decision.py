@@ -1,8 +1,7 @@
 """Choosing an inter prediction: merge candidates, one searched hypothesis, then more, each given the rest."""
 
-from lfcodec.core.blocks import PIXEL_BITS
 from lfcodec.bitstream.prediction_syntax import code_vector, most_added_to_merge
-from lfcodec.core.blocks import MAX_HYPOTHESES, NOT_MERGED, SELF, Block, Motion
+from lfcodec.core.blocks import MAX_HYPOTHESES, NOT_MERGED, PIXEL_BITS, SELF, Block, Motion
 from lfcodec.encoder.block_cost import estimate, take_cheapest, try_if_promising
 from lfcodec.encoder.decider import Decider
 from lfcodec.encoder.hypothesis_search import aim_at_remainder, search_hypothesis
@@ -11,6 +10,9 @@ from lfcodec.encoder.trellis import NEVER
 from lfcodec.jit import inline, kernel
 from lfcodec.predict.merge import MERGE_CANDIDATES, copy_motion, list_merge_candidates
 from lfcodec.predict.vectors import base_vector, list_predictors, precision_shift
+
+_WORTH_REFINING = 1.15  # fractions rarely bring a whole-sample vector back from further behind
+_PASSED_OVER = -1.0  # in `found_costs`: not searched here, so the children may try it again
 
 
 @kernel
@@ -31,7 +33,9 @@ def try_merge(d: Decider, draft: Block) -> None:
 def _describe_from(d: Decider, block: Block, index: int, predictor: int, motion: Motion) -> float:
     start, shift = base_vector(d.ws, predictor), precision_shift(d.ws, motion)
     block.predictors[index] = predictor
-    block.differences[index] = Motion(motion.x - start.x >> shift, motion.y - start.y >> shift, motion.ref, motion.ray)
+    block.differences[index] = Motion(
+        motion.x - start.x >> shift, motion.y - start.y >> shift, motion.ref, motion.ray
+    )
     d.coder.bits = 0.0
     code_vector(d.coder, block, index)
     return d.coder.bits
@@ -63,7 +67,7 @@ def _source_count(d: Decider) -> int:
 
 @inline
 def _is_wide(d: Decider) -> bool:
-    return (d.binary_depth == 0 and d.depth <= d.effort.x[50]) or d.effort.search_everywhere != 0
+    return (d.binary_depth == 0 and d.depth <= d.effort.search_depth) or d.effort.search_everywhere != 0
 
 
 @kernel
@@ -74,18 +78,15 @@ def _search_first(d: Decider, draft: Block) -> bool:
     lowest, parent = NEVER, max(d.depth - 1, 0)
     for source in range(_source_count(d)):
         d.found_costs[d.depth, source] = NEVER
-        hint = Motion(d.found[parent, source].x, d.found[parent, source].y, source >> 1, source & 1)
-        d.found[d.depth, source] = hint
+        hint = d.found[d.depth, source]
         if not _is_source(d, source):
             continue
-        if (
-            d.depth
-            and d.found_costs[parent, source]
-            > d.lowest_found[parent] * d.effort.x[2 if d.binary_depth else 3]
+        if d.depth and d.found_costs[parent, source] > d.lowest_found[parent] * (
+            1 + d.effort.source_margin / (300 if d.binary_depth else 100)
         ):
-            d.found_costs[d.depth, source] = -1.0
+            d.found_costs[d.depth, source] = _PASSED_OVER
             continue
-        d.found[d.depth, source] = search_hypothesis(d, draft, 0, hint, _is_wide(d), lowest * d.effort.x[4])
+        d.found[d.depth, source] = search_hypothesis(d, draft, 0, hint, _is_wide(d), lowest * _WORTH_REFINING)
         d.found_costs[d.depth, source] = cost = d.last_cost + d.root_lam * (source >> 1)
         if cost < lowest:
             draft.motions[0], lowest = d.found[d.depth, source], cost
@@ -100,15 +101,21 @@ def _add_hypothesis(d: Decider, draft: Block) -> bool:
     draft.count, draft.sent_count, aimed_for = slot + 1, draft.sent_count + 1, -1
     for source in range(_source_count(d)):
         hint = d.found[d.depth, source]
-        if not 0 <= d.found_costs[d.depth, source] < min(d.lowest_found[d.depth] * d.effort.x[5], NEVER):
+        if (
+            not 0
+            <= d.found_costs[d.depth, source]
+            < min(d.lowest_found[d.depth] * (1 + d.effort.source_margin / 100), NEVER)
+        ):
             continue
         if hint.ref == SELF and _self_count(draft, slot) >= d.ws.coding.sequence.tools.self_similarity:
             continue
         if aimed_for != (hint.ref == SELF):  # two self hypotheses may have unequal weights
             draft.motions[slot], aimed_for = hint, int(hint.ref == SELF)
             aim_at_remainder(d, draft, slot)
-        is_wide = _is_wide(d) and (slot < d.effort.x[51] if hint.ref == SELF else d.effort.me_in_bi != 0)
-        motion = search_hypothesis(d, draft, slot, hint, is_wide, lowest * d.effort.x[6])
+        is_wide = _is_wide(d) and (
+            slot == 1 and d.effort.ss_iterations > 1 if hint.ref == SELF else d.effort.me_in_bi != 0
+        )
+        motion = search_hypothesis(d, draft, slot, hint, is_wide, lowest * _WORTH_REFINING)
         if d.last_cost + d.root_lam * hint.ref < lowest:
             best, lowest = motion, d.last_cost + d.root_lam * hint.ref
     draft.motions[slot] = best
@@ -159,7 +166,8 @@ def _try_draft(d: Decider, draft: Block) -> float:
 def try_searched(d: Decider, draft: Block) -> None:
     """One hypothesis, then two that are estimated jointly."""
     coding = d.ws.coding
-    draft.is_shaded = coding.sequence.tools.shading != 0 and coding.reference_count >= d.effort.x[52]
+    # Matches in the same picture lie about whole lenses away, so their shading mostly fits as it is.
+    draft.is_shaded = coding.sequence.tools.shading != 0 and coding.reference_count > 0
     if not _search_first(d, draft):
         return
     _try_draft(d, draft)

@@ -54,7 +54,7 @@ def try_intra(d: Decider, draft: Block) -> None:
     lowest = NEVER
     for mode in (PLANAR, DC, likely.first, likely.second, likely.third):
         lowest = min(lowest, _rank_mode(d, shape, likely, mode))
-    if lowest > d.best_estimate * d.effort.x[1]:
+    if lowest > d.best_estimate * (1.2 + 2 * d.effort.trial_margin / 100):  # the angles will not catch up
         return
     _rank_angles(d, shape, likely)
     draft.is_intra = True

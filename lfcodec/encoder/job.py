@@ -82,7 +82,7 @@ class _Tally:
 
     def __init__(self, recorder: Recorder, total: int | None, on_progress: Progress | None) -> None:
         self.frames: list[FrameResult] = []
-        self._recorder, self._total, self._on_progress = recorder, total, on_progress or _ignore
+        self._recorder, self.total, self._on_progress = recorder, total, on_progress or _ignore
 
     def add(self, coded: "CodedFrame") -> None:
         errors = tuple(map(squared_error, coded.source.planes, coded.reconstruction.planes))
@@ -91,7 +91,7 @@ class _Tally:
         self.show()
 
     def show(self) -> None:
-        self._on_progress(len(self.frames), self._total)
+        self._on_progress(len(self.frames), self.total)
 
 
 def _code(
@@ -101,7 +101,7 @@ def _code(
     from lfcodec.encoder.stream import Encoder  # last, so that bad input is refused before kernels load
 
     written = 0
-    with Encoder(config, on_frame=tally.add) as encoder:
+    with Encoder(config, on_frame=tally.add, frame_count=tally.total) as encoder:
         tally.show()
         for picture in pictures:
             written += stream.write(encoder.push(picture))
@@ -125,7 +125,7 @@ def _note_unused_bits(frame: Frame, config: EncoderConfig, note: Callable[[str],
     if not config.lossless and config.bitrate is None and (offset := headroom_offset(frame)):
         note(
             f"the first frame uses only {frame.format.bit_depth + offset // 6} of its {frame.format.bit_depth} bits, "
-            f"so the QP is lowered by {-offset} to give the usual quality"
+            f"so the QP is lowered by {-offset} (but not below 0)"
         )
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lfcodec.core.blocks import CTU_UNITS
 from lfcodec.core.pictures import import_frame, new_picture, new_scratch
 from lfcodec.core.state import MAX_REFERENCES, Picture
 from lfcodec.decoder.engine import Engine
@@ -20,12 +19,10 @@ class Lookahead:
     def __init__(self, engine: Engine, deciders: list[Decider]) -> None:
         self._engine, self._pictures = engine, []  # type: Engine, list[Picture]
         sequence = engine.sequence
-        self._inheritance = np.zeros((sequence.ctus_y, sequence.ctus_x))
         self._filters = [
             TemporalFilter(
                 decider=d,
                 errors=np.zeros(MAX_REFERENCES + 1),
-                inheritance=self._inheritance,
                 changes=new_scratch(sequence),
                 weights=new_scratch(sequence),
             )
@@ -41,10 +38,8 @@ class Lookahead:
         self._pictures[place].order = number
         return self._pictures[place]
 
-    def filter(
-        self, source: Picture, neighbours: dict[int, Frame], qp: int, strength: float
-    ) -> tuple[Picture, np.ndarray]:
-        """The filtered picture, and for each CTU how much of its quality is passed on, from 0 to 1."""
+    def filter(self, source: Picture, neighbours: dict[int, Frame], qp: int) -> Picture:
+        """The source denoised with its neighbours, for coding at about this QP."""
         engine, numbers = self._engine, sorted(neighbours, key=lambda number: abs(number - source.order))
         references = [
             self.load(neighbours[number], number, 2 + index) for index, number in enumerate(numbers)
@@ -54,13 +49,8 @@ class Lookahead:
         engine.coding.pictures, engine.coding.reference_count = [source, *references], len(references)
         result = self._pictures[1]
         result.order = source.order
-        self._inheritance.fill(0)
         for f in self._filters:
-            f.result, f.step, f.strength = result, step_of(qp), strength
+            f.result, f.step = result, step_of(qp)
             set_quality(f.decider, qp)
         engine.team.run(engine.sequence.ctus_y, lambda member, row: filter_row(self._filters[member], row))
-        sides = [
-            np.minimum(units - CTU_UNITS * np.arange(-(-units // CTU_UNITS)), CTU_UNITS)
-            for units in (engine.sequence.units_y, engine.sequence.units_x)
-        ]
-        return result, self._inheritance / np.outer(*sides)
+        return result

@@ -62,9 +62,7 @@ class _FrameEncoder(PictureEncoder):
         self._room = np.zeros(rows * columns * len(self._views._room), np.uint8)
         self.structures: Counter[str] = Counter()  # how many frames used each
 
-    def encode(
-        self, source: Picture, header: PictureHeader, qps: np.ndarray | None = None
-    ) -> tuple[bytes, Frame]:
+    def encode(self, source: Picture, header: PictureHeader) -> tuple[bytes, Frame]:
         multiview, writer, fields = self._multiview, new_writer(self._room), Fields()
         views = multiview.split(export_frame(source, deep_format(self.engine.format), self.engine.areas))
         wants_tmvc = multiview.structure == "adaptive" and prefers_tmvc(

@@ -15,7 +15,7 @@ from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.filter_syntax import code_plane_filter
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, frame_hash
 from lfcodec.bitstream.tree_syntax import code_ctu, code_ctu_row
-from lfcodec.core.state import LUMA, Picture
+from lfcodec.core.state import Picture
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
 from lfcodec.encoder.decider import Effort
@@ -42,23 +42,19 @@ class PictureEncoder:
         samples = sum(layout.width * layout.height for layout in self.engine.sequence.layouts)
         self._room = np.zeros(_BYTES_PER_SAMPLE * samples + 4096, np.uint8)
 
-    def encode(
-        self, source: Picture, header: PictureHeader, qps: np.ndarray | None = None
-    ) -> tuple[bytes, Frame]:
-        """A picture unit's payload, and the reconstruction. `qps` has a QP for each CTU."""
-        header, fields = replace(header, has_qp_offsets=qps is not None), Fields()
-        writer = new_writer(self._room)
-        frame = self.write(writer, source, header, qps)
+    def encode(self, source: Picture, header: PictureHeader) -> tuple[bytes, Frame]:
+        """A picture unit's payload, and the reconstruction."""
+        fields, writer = Fields(), new_writer(self._room)
+        frame = self.write(writer, source, header)
         code_picture_header(fields, replace(header, hash=frame_hash(frame, source.order)), header.is_intra)
         return fields.to_bytes() + finish_writing(writer), frame
 
-    def write(
-        self, writer: Coder, source: Picture, header: PictureHeader, qps: np.ndarray | None = None
-    ) -> Frame:
+    def write(self, writer: Coder, source: Picture, header: PictureHeader) -> Frame:
         """Add a picture to an arithmetic code, and return its reconstruction."""
         engine = self.engine
         contexts = engine.begin(header, source.order)
-        engine.coding.ctu_qps[:] = header.qp if qps is None else qps
+        for d in self.deciders:
+            set_quality(d, header.qp)
         self._decide(source, contexts)
         writer.contexts = contexts
         self._filter(source, writer, lambda_of(header.qp))
@@ -71,7 +67,7 @@ class PictureEncoder:
 
     def _decide(self, source: Picture, contexts: np.ndarray) -> None:
         team, rows, columns = self.engine.team, self.engine.sequence.ctus_y, self.engine.sequence.ctus_x
-        decided, inherited, qps = [0] * rows, {0: contexts.copy()}, self.engine.coding.ctu_qps
+        decided, inherited = [0] * rows, {0: contexts.copy()}
 
         def decide_row(member: int, row: int) -> None:
             d, learner = self.deciders[member], self._learners[member]
@@ -80,8 +76,6 @@ class PictureEncoder:
             learner.coder = new_coder(WRITING, d.coder.contexts)
             for column in range(columns):
                 team.await_progress(decided, row - 1, min(column + 2, columns))
-                if column == 0 or qps[row, column] != qps[row, column - 1]:
-                    set_quality(d, int(qps[row, column]))
                 decide_ctu(d, row, column)
                 code_ctu(learner, row, column)
                 if column == min(1, columns - 1):
@@ -97,9 +91,8 @@ class PictureEncoder:
         pricing.contexts = writer.contexts
         refresh_prices(pricing, CONTEXT_COUNT)
         for plane, wiener in enumerate(loop_filter.wieners):
-            plane_lam = lam if plane == LUMA else lam / self.deciders[0].chroma_weight
             filters = choose_filters(
-                loop_filter, plane, source.planes[plane].samples, pricing, plane_lam, self.engine.team
+                loop_filter, plane, source.planes[plane].samples, pricing, lam, self.engine.team
             )
             code_plane_filter(writer, wiener, plane, loop_filter.recent[plane], filters)
             if filters:

@@ -3,18 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.bitstream.units import PICTURE, SYNC, pack_unit
 from lfcodec.config import EncoderConfig
-from lfcodec.core.state import Picture, Tools
+from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
 from lfcodec.encoder.gop import GROUP, Plan, plan_group, plan_intra, plan_low_delay
 from lfcodec.encoder.lookahead import REACH, Lookahead
 from lfcodec.encoder.picture import PictureEncoder
-from lfcodec.encoder.quality import adapt_qps, headroom_offset, picture_qp
-from lfcodec.encoder.setup import X, new_effort
+from lfcodec.encoder.quality import headroom_offset, picture_qp
+from lfcodec.encoder.rate_control import RateControl
+from lfcodec.encoder.setup import new_effort
 from lfcodec.frame import Frame
 
 _DEFAULT_SEARCHES = {"plain": "tz", "papers": "mcpns", "all": "lattice"}
@@ -45,10 +44,16 @@ class SequenceEncoder:
         self._pictures = PictureEncoder(header, team, effort, self._switches)
         self._lookahead = Lookahead(self._pictures.engine, self._pictures.deciders)
         self._base_qp = config.qp + headroom_offset(first_frame)
+        self._rate = RateControl(config, header.format) if config.bitrate else None
         self._frames: dict[int, Frame] = {}  # those not yet coded, and the last few that are
         self._coded: dict[int, CodedFrame] = {}  # until they are due
         self._received = self._next_to_show = start
         self._anchors: list[int] = []
+
+    def expect(self, frame_count: int) -> None:
+        """Knowing where the sequence ends lets the rate control land on its target there."""
+        if self._rate:
+            self._rate.frame_count = frame_count
 
     def push(self, frame: Frame) -> bytes:
         number, config = self._received, self._config
@@ -98,10 +103,12 @@ class SequenceEncoder:
         return result | ({"ape": distance / max(searches, 1)} if self._switches.measure_ape else {})
 
     def _code(self, plan: Plan) -> bytes:
-        source, qp, ctu_qps = self._prepare(plan)
-        header = self._header_for(plan, qp)
-        payload, reconstruction = self._pictures.encode(source, header, ctu_qps)
-        data = (SYNC if header.is_intra else b"") + pack_unit(PICTURE, payload)
+        data, reconstruction, header = self._attempt(plan)
+        while self._rate and self._rate.wants_retry(plan, header.qp, len(data)):
+            data, reconstruction, header = self._attempt(plan)
+        if self._rate:
+            self._rate.record(plan, header.qp, len(data))
+        qp = header.qp
         kind = "I" if header.is_intra else "B" if header.allows_bi else "P"
         self._coded[plan.frame] = CodedFrame(
             plan.frame, self._frames[plan.frame], reconstruction, len(data), qp, kind
@@ -112,30 +119,19 @@ class SequenceEncoder:
             self._next_to_show += 1
         return data
 
-    def _prepare(self, plan: Plan) -> tuple[Picture, int, np.ndarray | None]:
-        """The picture to code, its QP, and its CTUs' QPs if they differ."""
-        switches, gop = self._switches, self._config.gop
+    def _attempt(self, plan: Plan) -> tuple[bytes, Frame, PictureHeader]:
+        gop, base_qp = self._config.gop, self._rate.base_qp(plan) if self._rate else self._base_qp
+        is_still = plan.layer == 0 and not plan.kept
+        header = self._header_for(plan, picture_qp(base_qp, "ai" if is_still else gop, plan.layer))
         source = self._lookahead.load(self._frames[plan.frame], plan.frame)
-        is_still = gop == "ra" and plan.layer == 0 and not plan.kept
-        qp = picture_qp(self._base_qp, "ai" if is_still else gop, plan.layer)
-        near = range(plan.frame - REACH, plan.frame + REACH + 1)
-        neighbours = {
-            number: self._frames[number] for number in near if number in self._frames and number != plan.frame
-        }
-        if (
-            gop == "ai"
-            or plan.layer > X[48]
-            or not neighbours
-            or not (switches.temporal_filter or switches.adaptive_qp)
-        ):
-            return source, qp, None
-        filtered, inheritance = self._lookahead.filter(
-            source, neighbours, self._base_qp if self._base_qp > 0 else 0, X[40]
-        )
-        qp, ctu_qps = adapt_qps(qp, inheritance) if switches.adaptive_qp and plan.layer < 2 else (qp, None)
-        if X[47]:
-            print(plan.frame, qp, inheritance.mean(), inheritance.std())
-        return filtered if switches.temporal_filter else source, qp, ctu_qps
+        near = [number for number in self._frames if 0 < abs(number - plan.frame) <= REACH]
+        # From past frames alone, as in low delay, the filter would only make the picture lag.
+        if self._switches.temporal_filter and gop == "ra" and plan.layer < 2 and near:
+            source = self._lookahead.filter(
+                source, {number: self._frames[number] for number in near}, max(base_qp, 0)
+            )
+        payload, reconstruction = self._pictures.encode(source, header)
+        return (SYNC if header.is_intra else b"") + pack_unit(PICTURE, payload), reconstruction, header
 
     def _header_for(self, plan: Plan, qp: int) -> PictureHeader:
         if plan.layer == 0:

@@ -1,7 +1,6 @@
 """Turns the user's switches into a sequence's tools and the mode decision's working state."""
 
 import math
-import os
 
 import numpy as np
 
@@ -21,53 +20,11 @@ from lfcodec.switches import Switches
 
 MCPNS_PATTERNS = ("original", "hexagon", "rhombus")
 
-X = np.zeros(64)
-for _k, _v in {
-    0: 1.2,
-    1: 1.6,
-    2: 1.07,
-    3: 1.2,
-    4: 1.2,
-    5: 1.2,
-    6: 1.1,
-    7: 0.04,
-    8: 30,
-    9: 0.01,
-    10: 7,
-    11: 1.02,
-    12: 1.0,
-    13: 1.02,
-    14: 0.57,
-    15: 1.0,
-    16: 0.65,
-    17: 1.0,
-    18: 2,
-    19: 2,
-    30: 0.7, 31: 0.7,
-    32: 1.0,
-    33: 16,
-    34: 4,
-    40: 1,
-    41: 30,
-    42: 1.5,
-    43: 10,
-    44: 0,
-    45: 0.5,
-    46: 1,
-    48: 1, 50: 4, 51: 2, 52: 1,
-    37: 100,
-    38: 4,
-    39: 3,
-}.items():
-    X[_k] = _v
-for _item in os.environ.get("LFX", "").split():
-    X[int(_item.split("=")[0])] = float(_item.split("=")[1])
-
 
 def new_effort(switches: Switches, search: str) -> Effort:
     full = find_search("full").address
     effort = Effort(
-        search=find_search(search).address, ray_search=find_search("tz").address, full_search=full, x=X
+        search=find_search(search).address, ray_search=find_search("tz").address, full_search=full
     )
     effort.self_search = full if switches.ss_search == "full" else self_lattice.address  # type: ignore[attr-defined]
     effort.local_search = local.address  # type: ignore[attr-defined]
@@ -83,18 +40,16 @@ def new_decider(ws: Workspace, effort: Effort, switches: Switches) -> Decider:
     side, coder = ctu_side(sequence), new_coder(PRICING, initial_contexts(0, True))
     trellis = new_trellis(coder, new_expectation(side), sequence.tools.dependent_quantisation, side)
     trellis.coefficients = new_scratch(sequence)
-    d = Decider(
-        ws=ws, coder=coder, trellis=trellis, effort=effort, statistics=Statistics(), chroma_weight=X[15]
-    )
+    d = Decider(ws=ws, coder=coder, trellis=trellis, effort=effort, statistics=Statistics())
     d.trial, d.best = _new_candidate(sequence, 1), _new_candidate(sequence, 1)
     d.saved = [_new_candidate(sequence, BLOCKS_PER_CTU) for _ in range(MAX_DEPTH)]
-    d.drafts = np.zeros(4, Block.dtype)
+    d.drafts = np.zeros(2, Block.dtype)
     d.original, d.residual = new_scratch(sequence), new_scratch(sequence)
     d.split_levels = new_level_planes([(side, side)] * 2)
     d.costs, d.split_costs = np.zeros(INTRA_MODES), np.zeros((MAX_DEPTH, 8))
     d.found = np.zeros((MAX_DEPTH, SOURCES), Motion.dtype)
     d.found_costs, d.lowest_found = np.zeros((MAX_DEPTH, SOURCES)), np.zeros(MAX_DEPTH)
-    d.was_skipped, d.disparities = np.zeros((2, MAX_DEPTH), np.int32)
+    d.skips_in_a_row, d.disparities = np.zeros((2, MAX_DEPTH), np.int32)
     d.remembered = np.zeros((MAX_DEPTH, REMEMBERED), Point.dtype)
     d.matcher = Matcher(ws=ws, target=new_scratch(sequence))
     d.search = _new_search(d.matcher, switches)

@@ -7,12 +7,10 @@ Everything is in integers, so that every machine writes the same header.
 import numpy as np
 
 from lfcodec.core.geometry import lattice_steps
-from lfcodec.encoder.setup import X
 from lfcodec.frame import Frame
 from lfcodec.grid import LensGrid
 from lfcodec.predict.shading import (
     MAX_GAIN,
-    MAX_ORDER,
     PHASE_BITS,
     TILE,
     TILE_BITS,
@@ -22,6 +20,7 @@ from lfcodec.predict.shading import (
 )
 
 _BINS = 64  # per lens and axis
+_ORDER = 4  # finer waves cost more than they give
 _MIN_LENSES = 4  # along each side of the frame
 _MIN_DEPTH = 24  # shading that varies by less, in gain steps, is not worth a model
 _TOLERANCE = 64  # the true lattice is sought within 1/64 of the given one
@@ -41,12 +40,10 @@ def estimate_shading(frame: Frame, grid: LensGrid) -> Shading | None:
     nominal = (dy * one // area, -dx * one // area), (-ay * one // area, ax * one // area)
     across, down = (_strongest_rate(luma, rate, 2 * pitch) for rate in nominal)
     lens = _average_lens(luma, across, down)
-    darkest = int(np.searchsorted(np.cumsum(np.bincount(luma[::3, ::3].ravel())), luma[::3, ::3].size // 200))
-    black = min(darkest, int(lens.min()) >> 8, int(X[33]))
-    gains = (lens - (black << 8)) * MAX_GAIN // max(int(lens.max()) - (black << 8), 1)
-    order = min(pitch // 3, int(X[34]), MAX_ORDER)
+    gains = lens * MAX_GAIN // max(int(lens.max()), 1)
+    order = min(pitch // 3, _ORDER)
     amplitudes = tuple(value for wave in waves(order) for value in _amplitudes(gains, wave))
-    shading = Shading((*across, *down), black, int(gains.sum()) // gains.size, order, amplitudes)
+    shading = Shading((*across, *down), int(gains.sum()) // gains.size, order, amplitudes)
     return shading if np.ptp(shading.tile()) >= _MIN_DEPTH else None
 
 

@@ -1,7 +1,7 @@
 """The encoder's interface: from frames to a stream."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from dataclasses import replace
 from typing import Self
 
@@ -22,7 +22,7 @@ from lfcodec.lightfield.mca import Cropping
 
 def encode(frames: Iterable[Frame], config: EncoderConfig | None = None) -> bytes:
     """A whole stream. Use `Encoder` for one that is too long to hold in memory."""
-    with Encoder(config) as encoder:
+    with Encoder(config, frame_count=len(frames) if isinstance(frames, Sized) else None) as encoder:
         return b"".join([encoder.push(frame) for frame in frames]) + encoder.finish()
 
 
@@ -41,11 +41,17 @@ class Encoder:
     """Takes frames in display order and returns the stream piece by piece.
 
     The first frame fixes the format. `on_frame` is called with each `CodedFrame`, in display order.
+    `frame_count`, if known, helps to meet a bitrate.
     """
 
     def __init__(
-        self, config: EncoderConfig | None = None, on_frame: Callable[[CodedFrame], object] | None = None
+        self,
+        config: EncoderConfig | None = None,
+        on_frame: Callable[[CodedFrame], object] | None = None,
+        *,
+        frame_count: int | None = None,
     ) -> None:
+        self._frame_count = frame_count
         self._config, self._on_frame = config or EncoderConfig(), on_frame
         if self._config.me:
             find_search(self._config.me)  # a bad name should not have to wait for the codec to compile
@@ -108,6 +114,8 @@ class Encoder:
             header = replace(header, format=cropping.format, grid=cropping.grid, rim_shading=cropping.shading)
         lossy = MultiviewEncoder if header.tools.views else SequenceEncoder
         self._sequence = LosslessEncoder(*parts) if config.lossless else lossy(*parts, first_frame)
+        if self._frame_count and isinstance(self._sequence, SequenceEncoder):
+            self._sequence.expect(self._frame_count)
         code_sequence_header(fields, header)
         return stream_start() + pack_unit(SEQUENCE, fields.to_bytes())
 

@@ -1,8 +1,7 @@
-"""Looks at a source frame beside its neighbours in time, before it is coded.
+"""The temporal filter: denoises a key frame along its motion, before it is coded.
 
 Each block is matched in the frames around it. Averaging it with good matches removes noise that would
-cost bits and that no later picture could use. How good the matches are also says how much of the
-block's quality later pictures will inherit, which sets its QP.
+cost bits and that no later picture could use.
 """
 
 from lfcodec.core.blocks import CTU_UNITS, Block, Motion, Rect, clear_block
@@ -19,6 +18,9 @@ from lfcodec.predict.vectors import scaled_to, time_distance
 
 BLOCK_UNITS = 4
 _FULL_WEIGHT = 256
+_TRUST = 1.0  # a perfect match weighs as much as the frame itself
+_DISTRUST = 30.0  # its weight halves at a mean squared error of 1/30 step squared
+_REACH_IN_STEPS = 1.5  # a sample that differs by more does not count
 
 
 class TemporalFilter(Struct):
@@ -27,9 +29,7 @@ class TemporalFilter(Struct):
     decider: Decider
     result: Picture
     step: float  # the quantiser's, on the 12-bit scale
-    strength: float
     errors: Floats  # per reference: the current block's mean squared error, in steps squared
-    inheritance: Floats  # per CTU, summed over its blocks: 0 to 1 for each unit
     changes: Ints
     weights: Ints
 
@@ -60,13 +60,13 @@ def _blend_block(f: TemporalFilter, block: Block, plane: int) -> None:
     area, ray = plane_rect(ws.coding.sequence, block.rect, plane), ws.coding.sequence.tools.ray_only
     source, reach = (
         ws.coding.pictures[0].planes[plane].samples.at(area.y, area.x),
-        int(16 * f.step * d.effort.x[42]),
+        int(16 * f.step * _REACH_IN_STEPS),
     )
     per_reach = (_FULL_WEIGHT << 12) // reach
     fill(f.changes, area.w, area.h, 0)
     fill(f.weights, area.w, area.h, _FULL_WEIGHT)
     for ref in range(1, ws.coding.reference_count + 1):
-        trust = int(_FULL_WEIGHT * f.strength / (1 + f.errors[ref] * d.effort.x[41]))
+        trust = int(_FULL_WEIGHT * _TRUST / (1 + f.errors[ref] * _DISTRUST))
         block.motions[0] = d.found[0, 2 * ref + ray]
         predict_inter(ws, block, plane, ws.prediction)
         for y in range(area.h):
@@ -87,7 +87,7 @@ def _blend_block(f: TemporalFilter, block: Block, plane: int) -> None:
 
 @kernel
 def filter_row(f: TemporalFilter, row: int) -> None:
-    """Filter a row of CTUs, and add up their inheritance."""
+    """Filter a row of CTUs."""
     d, coding = f.decider, f.decider.ws.coding
     sequence, block, d.depth = coding.sequence, d.drafts[0], 0
     for y in range(row * CTU_UNITS, min((row + 1) * CTU_UNITS, sequence.units_y), BLOCK_UNITS):
@@ -100,6 +100,3 @@ def filter_row(f: TemporalFilter, row: int) -> None:
             _match_block(f, block)
             for plane in range(sequence.plane_count):
                 _blend_block(f, block, plane)
-            for ref in range(1, coding.reference_count + 1):
-                share = rect.w * rect.h / coding.reference_count
-                f.inheritance[row, x // CTU_UNITS] += share / (1 + f.errors[ref] * d.effort.x[43])

@@ -56,7 +56,7 @@ def _edge_limit(coding: Coding, plane: int, x: int, y: int, edge: int) -> int:
     strength = 2 if first.is_intra or second.is_intra else 1 if is_coded else 0
     if strength == 0 and own != other and _moves_differently(first, second):
         strength = 1
-    step = 2 * quantiser_step(coding.ctu_qps[y // CTU_UNITS, x // CTU_UNITS], 0)  # in 16-bit samples
+    step = 2 * quantiser_step(coding.qp, 0)  # in 16-bit samples
     return step * _LIMIT_PER_STEP[strength] >> 8
 
 

@@ -8,7 +8,6 @@ result is an input of the Wiener filter, which decides how far to trust it.
 
 import numpy as np
 
-from lfcodec.filters.wiener import is_inherited
 from lfcodec.core.geometry import new_plane
 from lfcodec.core.rows import clip_sample, copy_rect
 from lfcodec.core.state import LUMA, Layout, Plane, Sequence, Workspace
@@ -54,7 +53,9 @@ def _mismatch(tile: Samples, x: int, y: int) -> int:
     """On every other row."""
     match = tile.at(y, x)
     upper = abs(load(tile, 1, 0) - load(match, 1, 0)) + abs(load(tile, 3, 0) - load(match, 3, 0))
-    return total(upper + abs(load(tile, 5, 0) - load(match, 5, 0)) + abs(load(tile, 7, 0) - load(match, 7, 0)))
+    return total(
+        upper + abs(load(tile, 5, 0) - load(match, 5, 0)) + abs(load(tile, 7, 0) - load(match, 7, 0))
+    )
 
 
 @inline
@@ -124,10 +125,13 @@ def _average_tile(state: Nonlocal, top: int, left: int, sums: Ints) -> None:
 
 @kernel
 def average_row(state: Nonlocal, ws: Workspace, row: int) -> None:
-    """Fill the mean for a row of CTUs."""
+    """Fill the mean for a row of CTUs. A skipped tile was filtered in its reference, and is left as it is."""
     for top in range(row * CTU_SIDE, min((row + 1) * CTU_SIDE, state.layout.height), TILE):
         for left in range(0, state.layout.width, TILE):
-            if  is_inherited(ws.coding, top, left):
+            if (
+                ws.coding.reference_count
+                and ws.coding.blocks[ws.coding.owners[top >> 2, left >> 2]].is_skipped
+            ):
                 copy_rect(state.plane.samples.at(top, left), state.mean.at(top, left), TILE, TILE)
             else:
                 _average_tile(state, top, left, ws.spare)

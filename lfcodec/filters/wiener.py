@@ -9,18 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lfcodec.core.state import Coding
 from lfcodec.core.rows import clip_sample
-from lfcodec.core.state import LUMA, Layout, Sequence
+from lfcodec.core.state import LUMA, SAMPLE_MAX, Coding, Layout, Sequence
 from lfcodec.jit import Bytes, Ints, Samples, Struct, Vec, inline, kernel
 from lfcodec.jit.simd import LANES, bit_length, load, splat, store, total
+from lfcodec.residual.quantise import quantiser_step
 
 TILE = 8
 SWITCH_SIZE = 64  # the filter is on or off for squares of this many luma samples
 WEIGHT_BITS = 7
 MAX_WEIGHT = 255
 ACTIVITIES, DIRECTIONS = 5, 3
-CLASSES = ACTIVITIES * (DIRECTIONS + 1)
+CLASSES = ACTIVITIES * DIRECTIONS
 NONLOCAL_TAPS = 2
 
 _NEAR = [(1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2)]
@@ -38,7 +38,6 @@ class Filters:
 class Wiener(Struct):
     """The filter for one plane."""
 
-    coding: Coding
     layout: Layout
     source: Samples
     target: Samples
@@ -77,11 +76,9 @@ def new_wiener(sequence: Sequence, plane: int) -> Wiener:
     return wiener
 
 
-@inline
-def is_inherited(coding: Coding, y: int, x: int) -> bool:
-    """Whether a luma sample is in a skipped block of an inter picture, and so was filtered before."""
-    owner = coding.owners[y // coding.sequence.unit_h, x // coding.sequence.unit_w]
-    return coding.reference_count > 0 and coding.blocks[owner].is_skipped
+def difference_limit(coding: Coding) -> int:
+    """About the coding error's own size, which a 4D transform keeps lower for the same step."""
+    return min(int(quantiser_step(coding.qp, 0)) * 11 >> 3 + coding.sequence.tools.lens_tree, SAMPLE_MAX >> 2)
 
 
 @kernel
@@ -106,8 +103,6 @@ def tile_class(wiener: Wiener, top: int, left: int) -> int:
             second += abs(lens_x - view_x) + abs(lens_y - view_y)
     a, b, ratio = total(first), total(second), 12 if cell_w == 1 else 9
     activity = min(bit_length((a + b) >> (16 if cell_w == 1 else 17)), ACTIVITIES - 1)
-    if is_inherited(wiener.coding, top, left) and wiener.coding.sequence.tools.experiment == 0:
-        return DIRECTIONS * ACTIVITIES + activity
     return DIRECTIONS * activity + (1 if 8 * a > ratio * b else 2 if 8 * b > ratio * a else 0)
 
 

@@ -4,13 +4,12 @@ A *shaded* block is predicted from references that have the lens shading divided
 its own place is multiplied back in. The picture then moves while the dark lens rims stay.
 """
 
-from lfcodec.core.blocks import PIXEL_BITS
-from lfcodec.core.blocks import SELF, Block, Motion, Rect
+from lfcodec.core.blocks import PIXEL_BITS, SELF, Block, Motion, Rect
 from lfcodec.core.rows import clip_sample, fill
-from lfcodec.core.state import LUMA, MID_GREY, Layout, Workspace, plane_rect
+from lfcodec.core.state import LUMA, MID_GREY, Workspace, plane_rect
 from lfcodec.jit import Ints, inline, kernel
 from lfcodec.jit.simd import LANES, load, store
-from lfcodec.predict.interpolate import displaced, fetch
+from lfcodec.predict.interpolate import fetch
 from lfcodec.predict.self_similarity import is_decoded
 from lfcodec.predict.shading import reshade
 
@@ -54,16 +53,18 @@ def predict_area(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints)
         for y in range(area.h):
             for x in range(0, area.w, LANES):
                 value = load(out, y, x) * (first if index == 1 else 1) + load(part, y, x) * weight
-                store(out, y, x, clip_sample(value + (1 << WEIGHT_BITS - 1) >> WEIGHT_BITS) if is_last else value)
+                store(
+                    out,
+                    y,
+                    x,
+                    clip_sample(value + (1 << WEIGHT_BITS - 1) >> WEIGHT_BITS) if is_last else value,
+                )
     if block.is_shaded:
         reshade(ws.coding.sequence.layouts[plane], area, out)
     elif block.count == 1:
         for y in range(area.h):
             for x in range(0, area.w, LANES):
                 store(out, y, x, clip_sample(load(out, y, x)))
-
-
-
 
 
 @inline

@@ -8,8 +8,7 @@ view is interpolated from itself. On a fractional or hexagonal lattice each tap 
 
 import numpy as np
 
-from lfcodec.core.blocks import PIXEL_BITS
-from lfcodec.core.blocks import Motion, Rect
+from lfcodec.core.blocks import PIXEL_BITS, Motion, Rect
 from lfcodec.core.rows import widen
 from lfcodec.core.state import Layout, Step, Workspace
 from lfcodec.jit import Ints, Samples, View, inline, kernel
@@ -117,7 +116,10 @@ def plane_vector(layout: Layout, motion: Motion) -> tuple[int, int]:
     """A luma vector as a plane uses it: in 1/16 of its samples, or of its lattice steps."""
     if motion.ray:
         return motion.x >> layout.across.halved, motion.y >> layout.down.halved
-    return motion.x << PHASE_BITS - PIXEL_BITS >> layout.shift_x, motion.y << PHASE_BITS - PIXEL_BITS >> layout.shift_y
+    return (
+        motion.x << PHASE_BITS - PIXEL_BITS >> layout.shift_x,
+        motion.y << PHASE_BITS - PIXEL_BITS >> layout.shift_y,
+    )
 
 
 @inline

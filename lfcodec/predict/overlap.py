@@ -5,17 +5,13 @@ block's own. Blending the two also hides the edge before the residual is coded. 
 the lens tree, which has no deblocking.
 """
 
-from lfcodec.core.blocks import SELF, Block, Rect
+from lfcodec.core.blocks import Block, Rect
 from lfcodec.core.rows import first_lanes
 from lfcodec.core.state import LUMA, Workspace, neighbour_index, plane_rect
 from lfcodec.jit import Ints, inline, kernel
 from lfcodec.jit.simd import LANES, load, store
 from lfcodec.predict.inter import predict_area
 from lfcodec.predict.merge import has_same_motion
-
-
-
-
 
 MAX_DEPTH = 4  # lenses
 
@@ -47,15 +43,30 @@ def overlap_edges(ws: Workspace, block: Block, out: Ints) -> None:
     sequence, rect = ws.coding.sequence, block.rect
     area = plane_rect(sequence, rect, LUMA)
     for is_top in (True, False):
-        length, depth, done = rect.w if is_top else rect.h, min((rect.h if is_top else rect.w) + 1 >> 1, MAX_DEPTH), 0
+        length, depth, done = (
+            rect.w if is_top else rect.h,
+            min((rect.h if is_top else rect.w) + 1 >> 1, MAX_DEPTH),
+            0,
+        )
         while done < length:
-            index = neighbour_index(ws, rect.x + done, rect.y - 1) if is_top else neighbour_index(ws, rect.x - 1, rect.y + done)
+            index = (
+                neighbour_index(ws, rect.x + done, rect.y - 1)
+                if is_top
+                else neighbour_index(ws, rect.x - 1, rect.y + done)
+            )
             if index < 0:
                 break
             other = ws.coding.blocks[index]
-            end = min(other.rect.x + other.rect.w - rect.x if is_top else other.rect.y + other.rect.h - rect.y, length)
+            end = min(
+                other.rect.x + other.rect.w - rect.x if is_top else other.rect.y + other.rect.h - rect.y,
+                length,
+            )
             if not other.is_intra and not has_same_motion(block, other):
-                units = Rect(rect.x + done, rect.y, end - done, depth) if is_top else Rect(rect.x, rect.y + done, depth, end - done)
+                units = (
+                    Rect(rect.x + done, rect.y, end - done, depth)
+                    if is_top
+                    else Rect(rect.x, rect.y + done, depth, end - done)
+                )
                 strip = plane_rect(sequence, units, LUMA)
                 _blend_strip(ws, other, strip, is_top, out.at(strip.y - area.y, strip.x - area.x))
             done = end

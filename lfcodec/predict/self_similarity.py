@@ -5,8 +5,7 @@ away. The picture is simply reference number SELF, read before any in-loop filte
 where a vector may point, and offers the vectors that the lattice suggests.
 """
 
-from lfcodec.core.blocks import PIXEL_BITS
-from lfcodec.core.blocks import CTU_UNITS, SELF, Motion, Rect
+from lfcodec.core.blocks import CTU_UNITS, PIXEL_BITS, SELF, Motion, Rect
 from lfcodec.core.state import LUMA, Workspace, neighbour_index
 from lfcodec.jit import inline, kernel
 from lfcodec.predict.interpolate import PHASE_BITS, PHASES, TAPS, TAPS_BEFORE, plane_vector

@@ -38,7 +38,6 @@ class Shading:
     """
 
     rates: tuple[int, ...]
-    black: int  # the luma level of no light, in 8 bits
     mean: int
     order: int
     amplitudes: tuple[int, ...]

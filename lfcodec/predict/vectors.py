@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from lfcodec.core.blocks import PIXEL_BITS
-from lfcodec.core.blocks import SELF, Block, Motion, Rect
+from lfcodec.core.blocks import PIXEL_BITS, SELF, Block, Motion, Rect
 from lfcodec.core.state import LUMA, Workspace, neighbour_index, plane_rect
 from lfcodec.jit import inline, kernel
 from lfcodec.predict.self_similarity import LENS_CANDIDATES, lens_candidate
@@ -81,29 +80,32 @@ def _is_taken(block: Block, slot: int, motion: Motion) -> bool:
     is_taken = False
     for index in range(slot):
         other = block.motions[index]
-        is_taken = is_taken or (other.ref == motion.ref and max(abs(other.x - motion.x), abs(other.y - motion.y)) < 1 << PIXEL_BITS)
+        is_taken = is_taken or (
+            other.ref == motion.ref
+            and max(abs(other.x - motion.x), abs(other.y - motion.y)) < 1 << PIXEL_BITS
+        )
     return is_taken
 
 
 @kernel
-def _offer_from(ws: Workspace, block: Block, slot: int, source: Block, kind: Motion, may_scale: bool, found: int) -> int:
+def _offer_from(
+    ws: Workspace, block: Block, slot: int, source: Block, kind: Motion, may_scale: bool, found: int
+) -> int:
     """Offer the first of a source's hypotheses that is new and of the wanted kind, or can be scaled to it."""
     count = slot if source.rect == block.rect else source.count
     for index in range(count):
         motion = source.motions[index]
-        if motion.ray == kind.ray and motion.ref == kind.ref and (kind.ray or not _is_taken(block, slot, motion)):
+        if (
+            motion.ray == kind.ray
+            and motion.ref == kind.ref
+            and (kind.ray or not _is_taken(block, slot, motion))
+        ):
             return _offer(ws, motion, found)
     for index in range(count if may_scale and kind.ref != SELF else 0):
         motion = source.motions[index]
         if motion.ray == kind.ray and motion.ref != SELF:
             return _offer(ws, scaled_to(ws, motion, time_distance(ws, motion.ref), kind.ref), found)
     return found
-
-
-
-
-
-
 
 
 @kernel

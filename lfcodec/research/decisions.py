@@ -38,7 +38,7 @@ def block_table(engine: Engine, bits: np.ndarray) -> np.ndarray:
         table[name] = blocks[name]
     kinds = [blocks["is_intra"], blocks["is_skipped"], blocks["merge_index"] != NOT_MERGED]
     table["mode"] = np.select(kinds, MODES[:-1], MODES[-1])
-    table["qp"] = engine.coding.ctu_qps.ravel()[indices // BLOCKS_PER_CTU]
+    table["qp"] = engine.coding.qp
     table["bits"], table["hypotheses"] = bits, blocks["count"]
     table["has_residual"] = (blocks["luma_coded"] | blocks["chroma_coded"]) != 0
     _fill_places(table, blocks, engine)

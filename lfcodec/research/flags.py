@@ -18,7 +18,7 @@ FLAG = np.dtype(
 
 _ELEMENT_OF_CONTEXT = np.repeat(np.arange(len(ELEMENTS)), [len(contexts) for contexts in ELEMENTS.values()])
 _BEFORE_SIGN = [name in ("above_one", "above_two", "remainder") for name in ELEMENT_NAMES]
-_OF_TREE = [name.startswith(("split", "qp_offset")) for name in ELEMENT_NAMES]
+_OF_TREE = [name.startswith("split") for name in ELEMENT_NAMES]
 _OF_PICTURE = [name.startswith("filter") for name in ELEMENT_NAMES]
 
 

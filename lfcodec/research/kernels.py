@@ -191,7 +191,7 @@ class Plane:
     def _set_qp(self, qp: int) -> None:
         if qp not in range(MAX_CODED_QP + 1):
             raise ConfigError(f"the QP must be a whole number from 0 to {MAX_CODED_QP}, not {qp}")
-        self._engine.coding.qp = self._engine.coding.ctu_qps[:] = qp
+        self._engine.coding.qp = qp
 
     def _check_block(self, block: tuple[int, int, int, int]) -> None:
         format = self._frame.format

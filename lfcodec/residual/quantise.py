@@ -41,7 +41,7 @@ def decode_residual(
 ) -> None:
     """Scale the levels and transform them back, skipping the empty rows and columns at the end."""
     width, height = shape.cells_x * shape.cell_w, shape.cells_y * shape.cell_h
-    step = quantiser_step(ws.qp, ws.coding.sequence.tools.dependent_quantisation)
+    step = quantiser_step(ws.coding.qp, ws.coding.sequence.tools.dependent_quantisation)
     last_x, last_y = splat(0), splat(0)
     for x in range(0, width, LANES):
         inside, columns = first_lanes(width - x), lane_numbers() + x

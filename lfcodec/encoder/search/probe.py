@@ -1,7 +1,6 @@
 """What a motion search sees, and the probe through which it looks at the reference."""
 
-from lfcodec.core.blocks import PIXEL_BITS
-from lfcodec.core.blocks import SELF, Motion, Rect
+from lfcodec.core.blocks import PIXEL_BITS, SELF, Motion, Rect
 from lfcodec.core.state import LUMA, Workspace
 from lfcodec.encoder.distortion import sad, shaded_sad
 from lfcodec.jit import Ints, Longs, Packed, Samples, Struct, View, inline, kernel
@@ -12,7 +11,6 @@ from lfcodec.predict.self_similarity import is_decoded
 REJECTED = 1 << 40
 ANYWHERE, ABOVE, BESIDE = range(3)
 SHORTLIST_ROOM = 64
-
 
 
 class Point(Packed):
@@ -85,12 +83,6 @@ class Search(Struct):
 def difference_bits(x: int, y: int) -> int:
     """About what a vector difference costs."""
     return 2 * bit_length(abs(x)) + 2 * bit_length(abs(y)) + 2
-
-
-
-
-
-
 
 
 @inline
