@@ -22,7 +22,11 @@ from lfcodec.decoder.picture import PictureDecoder
 from lfcodec.lightfield.simulator import synthesize
 
 LENS_GRIDS = [LensGrid(8), LensGrid(10), LensGrid(6), LensGrid(13)]
-FOCUSED_GRIDS = [LensGrid(16.3, kind="hex-rows"), LensGrid(23.2, kind="hex-cols"), LensGrid(30.5, kind="hex-rows")]
+FOCUSED_GRIDS = [
+    LensGrid(16.3, kind="hex-rows"),
+    LensGrid(23.2, kind="hex-cols"),
+    LensGrid(30.5, kind="hex-rows"),
+]
 CLIPS = 24
 MOST_PER_CLIP = 50  # flags of one context, so that no clip outvotes the others
 FEWEST = 6
@@ -40,9 +44,13 @@ def count_flags(job):
     lens_tree, seed = job
     grid = (LENS_GRIDS if lens_tree else FOCUSED_GRIDS)[seed % (4 if lens_tree else 3)]
     camera, motion = "unfocused" if lens_tree else "focused", (0.5, 1, 2)[seed // 8]
-    frames = synthesize(VideoFormat(320, 256), grid, 7, camera=camera, seed=seed, motion=motion, layers=2 + seed % 3)
+    frames = synthesize(
+        VideoFormat(320, 256), grid, 7, camera=camera, seed=seed, motion=motion, layers=2 + seed % 3
+    )
     tree = {"tree": "lens" if lens_tree else "pixel"}
-    config = EncoderConfig(qp=20 + 3 * (seed % 5), gop=("ld", "ra")[seed % 2], grid=grid, threads=1, overrides=tree)
+    config = EncoderConfig(
+        qp=20 + 3 * (seed % 5), gop=("ld", "ra")[seed % 2], grid=grid, threads=1, overrides=tree
+    )
     reader, counts = PictureReader(io.BytesIO(encode(frames, config))), np.zeros((2, CONTEXT_COUNT, 2))
     decoder = LoggingDecoder(reader.header, Team(1))
     while picture := reader.read():
@@ -58,7 +66,7 @@ def table_text(counts):
     lines = ["    {"]
     for name, places in ELEMENTS.items():
         if values[places].any():
-            parts = textwrap.wrap(values[places].astype(np.uint8).tobytes().hex(), 80)
+            parts = textwrap.wrap(values[places].astype(np.uint8).tobytes().hex(), 72)
             lines.append(f'        "{name}": ' + "\n        ".join(f'"{part}"' for part in parts) + ",")
     return "\n".join([*lines, "    },"])
 

@@ -62,7 +62,7 @@ class Switches:
     intra_trials: int = _switch(3, "intra modes priced in full", range(1, 9))
     merge_trials: int = _switch(3, "merge candidates priced in full", range(1, 9))
     trial_margin: int = _switch(20, "price modes whose estimate is within this % of the best", range(1001))
-    source_margin: int = _switch(20, "search references that were within this % of the best", range(1001))
+    source_margin: int = _switch(40, "search references that were within this % of the best", range(1001))
     skip_threshold: int = _switch(
         40, "accept a skip that costs under this, in bits per 1000 samples", range(1001)
     )
@@ -113,7 +113,7 @@ PRESETS: dict[str, dict[str, Value]] = {
         "intra_trials": 4,
         "merge_trials": 4,
         "trial_margin": 30,
-        "source_margin": 40,
+        "source_margin": 80,
         "skip_threshold": 20,
         "skips_to_stop": 3,
         "search_depth": 4,

@@ -13,7 +13,7 @@ from lfcodec.bitstream.tape import Tape
 from lfcodec.errors import StreamError
 
 MAGIC = b"LFV"
-VERSION = 0
+VERSION = 1
 SEQUENCE, PICTURE, END = range(3)
 SYNC = b"\x03\xc5\x4c\xf7"  # its first byte would be an empty unit of the unused type 3
 MAX_PAYLOAD = 2**31 - 1

@@ -47,11 +47,8 @@ def build_sequence(format: VideoFormat, grid: LensGrid | None, tools: Tools) -> 
     shifts = CHROMA_SHIFTS[format.chroma]
     # Subsampled chroma at an odd pitch repeats only every two lenses.
     granule = 2 if any(size & shift for size, shift in zip(unit, shifts, strict=True)) else 1
-    units = []
-    for size, offset, step, shift in zip(
-        (format.width, format.height), picture_offset(grid, tools), unit, shifts, strict=True
-    ):
-        units.append(-(-(size + offset) // (step * granule)) * granule)
+    sides = zip((format.width, format.height), picture_offset(grid, tools), unit, strict=True)
+    units = [-(-(size + offset) // (step * granule)) * granule for size, offset, step in sides]
     sequence = Sequence(tools=tools, plane_count=len(format.plane_shapes), granule=granule)
     sequence.unit_w, sequence.unit_h = unit
     sequence.units_x, sequence.units_y = units

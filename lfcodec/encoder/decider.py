@@ -8,6 +8,7 @@ from lfcodec.encoder.trellis_group import Trellis
 from lfcodec.jit import Floats, Ints, Struct, View
 
 REMEMBERED = 16
+NOWHERE = Point(-32768, 0)  # ends a list of remembered vectors
 MAX_DEPTH = 8  # four quad splits, three binary ones, and the leaf
 SOURCES = 16  # a source of hypotheses is 2 * reference + ray flag
 
@@ -18,7 +19,6 @@ class Effort(Struct):
     search: int  # addresses of the search functions
     self_search: int
     ray_search: int
-    local_search: int
     full_search: int
     search_range: int
     ss_range: int
@@ -85,5 +85,5 @@ class Decider(Struct):
     found: View[Motion]  # [depth, source]: the last vector found there
     found_costs: Floats  # the same way
     lowest_found: Floats  # per depth
-    remembered: View[Point]  # [depth, rank]: the best self vectors of a wide search
+    remembered: View[Point]  # [depth and source, rank]: the best vectors of a wide search
     last_cost: float  # of the latest search

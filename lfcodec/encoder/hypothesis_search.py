@@ -3,13 +3,21 @@
 from lfcodec.core.blocks import SELF, Block, Motion, Rect
 from lfcodec.core.rows import copy_ints
 from lfcodec.core.state import LUMA, plane_rect
-from lfcodec.encoder.decider import REMEMBERED, Decider
+from lfcodec.encoder.decider import NOWHERE, REMEMBERED, SOURCES, Decider
 from lfcodec.encoder.distortion import satd
 from lfcodec.encoder.search.lattice import descend_from_shortlist
-from lfcodec.encoder.search.patterns import shortlist
-from lfcodec.encoder.search.probe import REJECTED, Point, fraction_bits, is_allowed, probe, vector_cost
+from lfcodec.encoder.search.patterns import note, shortlist
+from lfcodec.encoder.search.probe import (
+    REJECTED,
+    Point,
+    Search,
+    fraction_bits,
+    is_allowed,
+    probe,
+    vector_cost,
+)
 from lfcodec.encoder.trellis import NEVER
-from lfcodec.jit import inline, kernel
+from lfcodec.jit import View, inline, kernel
 from lfcodec.jit.simd import LANES, call_address, load, store
 from lfcodec.predict.inter import WEIGHT_BITS, hypothesis_weight, predict_inter
 from lfcodec.predict.interpolate import PHASES, displaced, fetch, interpolate
@@ -126,13 +134,22 @@ def _start_search(d: Decider, hint: Motion) -> None:
 
 
 @kernel
-def _search_remembered(d: Decider) -> None:
-    """A quick self-similarity search, among the runners-up of this node's or its parent's wide one."""
-    search = d.search
-    shortlist(search, search.best_x, search.best_y, 2)
-    for index in range(REMEMBERED):
-        shortlist(search, d.remembered[d.depth, index].x, d.remembered[d.depth, index].y, 2)
+def _search_remembered(search: Search, remembered: View[Point]) -> None:
+    """A quick search: downhill from the best of the predictors and of a wide search's runners-up."""
+    note(search, search.best_x, search.best_y, search.best_cost, 2)
+    for rank in range(REMEMBERED):
+        if remembered[rank] == NOWHERE:
+            break
+        shortlist(search, remembered[rank].x, remembered[rank].y, 2)
     descend_from_shortlist(search, 2)
+
+
+@inline
+def _search_widely(d: Decider, kind: Motion) -> None:
+    if kind.ref == SELF or kind.ray:
+        call_address(d.effort.ray_search if kind.ray else d.effort.self_search, d.search)
+    else:
+        _run_counted_search(d)
 
 
 @kernel
@@ -195,19 +212,13 @@ def search_from_predictors(d: Decider, block: Block, hint: Motion, is_wide: bool
     matcher.reference = plane.flat if block.is_shaded else plane.samples
     matcher.precision_shift = shift = precision_shift(ws, hint)
     _start_search(d, hint)
-    if not is_wide and hint.ref == SELF:
-        _search_remembered(d)
-    elif not is_wide:
-        call_address(d.effort.local_search, d.search)
-    elif hint.ref == SELF or hint.ray:
-        call_address(d.effort.ray_search if hint.ray else d.effort.self_search, d.search)
-        if hint.ref == SELF and block.count == 1:
-            for index in range(REMEMBERED):
-                d.remembered[d.depth, index] = (
-                    d.search.shortlist[index] if index < d.search.shortlist_count else Point(0, 0)
-                )
+    remembered = d.remembered.at(d.depth * SOURCES + source_of(hint), 0)
+    if is_wide:
+        _search_widely(d, hint)
+        for rank in range(REMEMBERED if block.count == 1 else 0):
+            remembered[rank] = d.search.shortlist[rank] if rank < d.search.shortlist_count else NOWHERE
     else:
-        _run_counted_search(d)
+        _search_remembered(d.search, remembered)
     d.last_cost, bits = NEVER, fraction_bits(hint)
     best = Motion(matcher.best.x << bits, matcher.best.y << bits, hint.ref, hint.ray)
     if matcher.best_cost == REJECTED:

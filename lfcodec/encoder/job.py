@@ -123,10 +123,8 @@ def _peek(frames: Iterator[Frame]) -> tuple[Frame, Iterator[Frame]]:
 
 def _note_unused_bits(frame: Frame, config: EncoderConfig, note: Callable[[str], object]) -> None:
     if not config.lossless and config.bitrate is None and (offset := headroom_offset(frame)):
-        note(
-            f"the first frame uses only {frame.format.bit_depth + offset // 6} of its {frame.format.bit_depth} bits, "
-            f"so the QP is lowered by {-offset} (but not below 0)"
-        )
+        used = frame.format.bit_depth + offset // 6
+        note(f"the first frame uses only {used} of its 16 bits, so the QP is lowered by {-offset}, down to 0")
 
 
 def _expected(source: Source, seek: int, frames: int | None) -> int | None:

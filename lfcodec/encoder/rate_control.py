@@ -80,7 +80,7 @@ class RateControl:
             self._next += 1
 
     def _end_of_horizon(self, frame: int) -> int:
-        """In random access the horizon ends with an intra period, so that each period pays for its own start."""
+        """In random access it ends with an intra period, so that each period pays for its own start."""
         end = frame + self._horizon
         if self._gop == "ra" and self._period <= 2 * self._horizon:
             end = -(-end // self._period) * self._period

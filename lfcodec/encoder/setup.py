@@ -13,7 +13,7 @@ from lfcodec.core.pictures import new_level_planes, new_scratch
 from lfcodec.core.state import LUMA, Sequence, Workspace
 from lfcodec.encoder.decider import MAX_DEPTH, REMEMBERED, SOURCES, Candidate, Decider, Effort, Statistics
 from lfcodec.encoder.search import find_search
-from lfcodec.encoder.search.lattice import local, self_lattice
+from lfcodec.encoder.search.lattice import self_lattice
 from lfcodec.encoder.search.probe import SHORTLIST_ROOM, Matcher, Point, Search, SearchOptions
 from lfcodec.encoder.trellis_group import new_trellis
 from lfcodec.switches import Switches
@@ -27,7 +27,6 @@ def new_effort(switches: Switches, search: str) -> Effort:
         search=find_search(search).address, ray_search=find_search("tz").address, full_search=full
     )
     effort.self_search = full if switches.ss_search == "full" else self_lattice.address  # type: ignore[attr-defined]
-    effort.local_search = local.address  # type: ignore[attr-defined]
     effort.ss_restricted = switches.ss == "restricted"
     for name in Effort.kinds:
         if hasattr(switches, name):
@@ -50,7 +49,7 @@ def new_decider(ws: Workspace, effort: Effort, switches: Switches) -> Decider:
     d.found = np.zeros((MAX_DEPTH, SOURCES), Motion.dtype)
     d.found_costs, d.lowest_found = np.zeros((MAX_DEPTH, SOURCES)), np.zeros(MAX_DEPTH)
     d.skips_in_a_row, d.disparities = np.zeros((2, MAX_DEPTH), np.int32)
-    d.remembered = np.zeros((MAX_DEPTH, REMEMBERED), Point.dtype)
+    d.remembered = np.zeros((MAX_DEPTH * SOURCES, REMEMBERED), Point.dtype)
     d.matcher = Matcher(ws=ws, target=new_scratch(sequence))
     d.search = _new_search(d.matcher, switches)
     return d

@@ -227,7 +227,7 @@ def search_group(t: Trellis, group: Rect) -> float:
 
 @inline
 def step_back(t: Trellis, visit: Visit, step: int, state: int) -> tuple[Place, int, int]:
-    """For a path that is in `state` after a step: the step's place in the block, its magnitude, and the state before."""
+    """For a path in `state` after a step: the step's place, its magnitude, and the state before it."""
     group, decision = visit.group, t.decisions[visit.first_step + step, state]
     offset = GROUP_SCAN[group.h - 1, group.w - 1, step]
     return Place(group.x + (offset & 3), group.y + (offset >> 2)), decision >> 3, decision & 7

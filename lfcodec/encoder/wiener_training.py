@@ -57,7 +57,7 @@ def accumulate_row(wiener: Wiener, original: Samples, top: int, step: int, taps:
 
 @kernel
 def solve_least_squares(sums: Longs, taps: int, work: Floats) -> float:
-    """Least squares by elimination. Leaves the weights in the last row of `work`; returns the error removed."""
+    """By elimination. Leaves the weights in the last row of `work`, and returns the error removed."""
     for i in range(taps + 1):
         for j in range(i + 1):
             work[i, j] = sums[i, j] * (1.00001 if i == j else 1.0) + (64.0 if i == j else 0.0)

@@ -1,15 +1,17 @@
 """Inter prediction: the mean of up to four hypotheses, from other pictures or from this one.
 
 A *shaded* block is predicted from references that have the lens shading divided out, and the shading of
-its own place is multiplied back in. The picture then moves while the dark lens rims stay.
+its own place is multiplied back in. The picture then moves while the dark lens rims stay. Each
+hypothesis also counts by how bright its source was, so a sample comes from whichever hypothesis shows
+it inside a lens, not on a rim.
 """
 
 from lfcodec.core.blocks import PIXEL_BITS, SELF, Block, Motion, Rect
 from lfcodec.core.rows import clip_sample, fill
 from lfcodec.core.state import LUMA, MID_GREY, Workspace, plane_rect
 from lfcodec.jit import Ints, inline, kernel
-from lfcodec.jit.simd import LANES, load, store
-from lfcodec.predict.interpolate import fetch
+from lfcodec.jit.simd import LANES, load, splat, store
+from lfcodec.predict.interpolate import displaced, fetch
 from lfcodec.predict.self_similarity import is_decoded
 from lfcodec.predict.shading import reshade
 
@@ -43,28 +45,49 @@ def hypothesis_weight(ws: Workspace, block: Block, index: int) -> int:
 
 
 @kernel
-def predict_area(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
-    """Predict any area of a plane with a block's hypotheses."""
-    fetch_hypothesis(ws, plane, area, block.motions[0], block.is_shaded, out)
-    first, part = hypothesis_weight(ws, block, 0), ws.spare
-    for index in range(1, block.count):
-        fetch_hypothesis(ws, plane, area, block.motions[index], block.is_shaded, part)
+def _blend_by_brightness(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
+    layout = ws.coding.sequence.layouts[plane]
+    part, weights = ws.spare, ws.other_spare
+    for index in range(block.count):
+        motion, is_last = block.motions[index], index == block.count - 1
+        fetch_hypothesis(ws, plane, area, motion, True, part)
+        nearest = Motion(motion.x + (2 << layout.shift_x), motion.y + (2 << layout.shift_y), 0, motion.ray)
+        source = displaced(layout, area, nearest)
+        gains = layout.gain.at(source.y, source.x)
+        for y in range(area.h):
+            for x in range(0, area.w, LANES):
+                gain = load(gains, y, x)
+                weight = gain * gain >> 6
+                value = clip_sample(load(part, y, x)) * weight
+                if index:
+                    value, weight = value + load(out, y, x), weight + load(weights, y, x)
+                store(out, y, x, (value + (weight >> 1)) // weight if is_last else value)
+                store(weights, y, x, weight)
+
+
+@kernel
+def _blend_evenly(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
+    part, rounding = ws.spare, 1 << WEIGHT_BITS - 1
+    for index in range(block.count):
+        fetch_hypothesis(ws, plane, area, block.motions[index], False, part)
         weight, is_last = hypothesis_weight(ws, block, index), index == block.count - 1
         for y in range(area.h):
             for x in range(0, area.w, LANES):
-                value = load(out, y, x) * (first if index == 1 else 1) + load(part, y, x) * weight
-                store(
-                    out,
-                    y,
-                    x,
-                    clip_sample(value + (1 << WEIGHT_BITS - 1) >> WEIGHT_BITS) if is_last else value,
-                )
-    if block.is_shaded:
-        reshade(ws.coding.sequence.layouts[plane], area, out)
-    elif block.count == 1:
-        for y in range(area.h):
-            for x in range(0, area.w, LANES):
-                store(out, y, x, clip_sample(load(out, y, x)))
+                value = load(part, y, x) * weight + (load(out, y, x) if index else splat(rounding))
+                store(out, y, x, clip_sample(value >> WEIGHT_BITS) if is_last else value)
+
+
+@kernel
+def predict_area(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
+    """Predict any area of a plane with a block's hypotheses."""
+    if not block.is_shaded:
+        _blend_evenly(ws, block, plane, area, out)
+        return
+    if block.count == 1:
+        fetch_hypothesis(ws, plane, area, block.motions[0], True, out)
+    else:
+        _blend_by_brightness(ws, block, plane, area, out)
+    reshade(ws.coding.sequence.layouts[plane], area, out)
 
 
 @inline

@@ -45,7 +45,7 @@ def star_refinement(search: Search, reach: int) -> None:
 
 @kernel
 def descend(search: Search, x: int, y: int, cost: int) -> None:
-    """From a vector of known cost, step to the cheapest of its four neighbours for as long as one is cheaper."""
+    """From a vector of known cost, step to the cheapest of its four neighbours while one is cheaper."""
     came_x, came_y = x, y
     for _ in range(32):
         centre_x, centre_y = x, y
