@@ -187,6 +187,12 @@ def test_an_inter_picture_needs_the_one_before(clip):
         decoder.decode(intra[0], 0, b"\x60")
 
 
+def test_a_stripe_that_ends_far_too_early_is_refused(clip):
+    header, data = parse(encode_units(clip, None)[0])
+    with pytest.raises(StreamError, match="ends too early"):
+        LosslessDecoder(header_of(clip[0].format, None), Team(1)).decode(header, 0, data[: len(data) // 2])
+
+
 @pytest.mark.parametrize(
     ("data", "stripes", "message"),
     [(b"", 1, "header ends"), (b"\x80abc", 1, "wrong length"), (b"\x82\x08a", 2, "longer than its picture")],

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import Coder
+from lfcodec.bitstream.arithmetic import READING, Coder, check_not_overrun
 from lfcodec.grid import LensGrid
 from lfcodec.jit.simd import LANES
 from lfcodec.lossless import taps
@@ -67,6 +67,8 @@ class PlaneModel:
         self._learner.trained[:TRAINED_ZONES] = weights << LEARNT_BITS - SENT_BITS
         for first in range(0, len(samples), TILE):
             code_rows(coder, scan, first, min(first + TILE, len(samples)), samples)
+            if coder.mode == READING:
+                check_not_overrun(coder)
         return Layer(canvas[taps.SAMPLES], canvas[taps.RESIDUALS].copy())
 
     def _new_learner(self, tap_count: int, point_count: int) -> Learner:
