@@ -1,4 +1,4 @@
-"""Decodes the pictures of a lossless stream, one stripe to a thread."""
+"""Decodes the pictures of a lossless stream, one stripe to a thread. Specification 20."""
 
 import numpy as np
 

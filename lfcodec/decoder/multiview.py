@@ -4,6 +4,8 @@ All views of a frame share one picture unit and one arithmetic code, since a wel
 less than a header would. The unit's header names whole frames as references.
 
 Views are 16-bit 4:4:4 pictures whatever the input, so that nothing is rounded until they are joined.
+
+Specification 24.
 """
 
 from collections.abc import Callable

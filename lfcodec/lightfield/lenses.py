@@ -2,6 +2,8 @@
 
 Everything is whole numbers of 1/UNIT sample, because restoring cropped micro-images relies on it and
 must give the same picture on every machine.
+
+Specification 26.2 to 26.4.
 """
 
 from functools import cached_property

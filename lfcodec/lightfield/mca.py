@@ -6,6 +6,8 @@ rectangular grid. `restore` puts them back and fills the rims from the neighbour
 rims are lost, so judge the result on rendered views, not on lenslet PSNR.
 
 The decoder restores, so that step uses whole numbers only.
+
+Specification 26.1 and 27.
 """
 
 import struct

@@ -3,6 +3,8 @@
 A stream names only the structure; both sides derive the rest here. S-MVC, T-MVC and residual coding
 follow Tu et al., "Efficient Content Adaptive Plenoptic Video Coding", IEEE Access, 2020. The paper
 leaves the details open, and docs/multiview.md says what was chosen.
+
+Specification 25.
 """
 
 from collections.abc import Iterator

@@ -3,6 +3,8 @@
 What a lens shows at its rim, a neighbour shows nearer to its own centre, moved by the disparity. So
 the disparity is estimated from the packed squares, which costs no bits, and each rim sample is copied
 from that neighbour and darkened to the rim's shading.
+
+Specification 27.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""Where each lens's square lies in one plane, before and after cropping. Whole numbers only."""
+"""Where each lens's square lies in one plane, before and after cropping. Whole numbers only.
+
+Specification 26.5.
+"""
 
 import numpy as np
 

@@ -5,6 +5,8 @@ together these samples are one view of the scene, with one sample for each lens.
 
 A subsampled chroma sample covers luma samples of several views. Each of them gets a copy, so colour
 views are always 4:4:4, and joining averages the copies back into the sample they came from.
+
+Specification 24.1 and 24.5.
 """
 
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The lens grid as one colour plane of one stripe sees it."""
+"""The lens grid as one colour plane of one stripe sees it. Specification 22.1, 22.2 and 22.5."""
 
 import numpy as np
 

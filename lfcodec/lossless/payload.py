@@ -2,6 +2,8 @@
 
 A stripe that coding would enlarge, such as noise, is stored: per plane, the low byte of each sample, then
 each higher bit of all samples, eight to a byte. One that equals the previous picture's has no bytes.
+
+Specification 20.2 and 20.3.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,8 @@
 
 A canvas is a stack of equally large layers with wide margins: the plane itself, the previous picture and the
 planes coded before, each with its residuals. Any tap is then an offset from the sample being coded.
+
+Specification 22.2 and 23.1.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,8 @@
 
 The spread picks the contexts, so each learns the shape of the errors at one size, and it scales the code,
 so a sample takes about three flags at any depth.
+
+Specification 23.3.
 """
 
 from lfcodec.bitstream.arithmetic import Coder, code_bits, code_flag, code_golomb

@@ -6,6 +6,8 @@ Both sides learn the last two from the errors, by normalised least mean squares.
 learnt sum, of the sizes of nearby residuals and of the taps.
 
 Vector lanes wrap at 32 bits. Only absurd weights get there, and they do so on both sides alike.
+
+Specification 22.5, 23.1, 23.2 and 23.4.
 """
 
 from lfcodec.bitstream.arithmetic import Coder

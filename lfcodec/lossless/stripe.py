@@ -1,4 +1,7 @@
-"""A stripe: a band of rows, in all planes, that is coded on its own so that threads can share a picture."""
+"""A stripe: a band of rows, in all planes, that is coded on its own so that threads can share a picture.
+
+Specification 20.1, 20.4 and 20.5.
+"""
 
 from itertools import pairwise
 

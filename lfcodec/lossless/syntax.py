@@ -1,4 +1,7 @@
-"""What a stripe sends besides residuals: its tiles' vectors, the levels in use, and trained weights."""
+"""What a stripe sends besides residuals: its tiles' vectors, the levels in use, and trained weights.
+
+Specification 21.
+"""
 
 import numpy as np
 

@@ -3,6 +3,8 @@
 A scene point shows in several lenses, in the previous picture and in every colour plane. So the taps lie
 in small clusters: around the sample itself, and around its counterpart in each of those places. A tap is
 the difference of two samples, mostly neighbours, which frees it from brightness and lets weights learn fast.
+
+Specification 22.3 and 22.4.
 """
 
 from collections.abc import Iterable
