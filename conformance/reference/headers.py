@@ -1,0 +1,230 @@
+"""The sequence header and the picture header (Specification 3)."""
+
+from dataclasses import dataclass, field, fields
+from fractions import Fraction
+
+from .bits import BitReader
+from .common import ceil_div, require
+
+CHROMA_FORMATS = ("400", "420", "422", "444")
+MATRICES = ("unspecified", "rgb", "bt601", "bt709", "bt2020")
+RANGES = ("unspecified", "limited", "full")
+SITINGS = ("center", "left", "topleft")
+GRID_KINDS = ("rect", "hex-rows", "hex-cols")
+MAX_STORED = 16
+
+
+def _tool(largest: int) -> int:
+    return field(default=0, metadata={"largest": largest})
+
+
+@dataclass(frozen=True)
+class Tools:
+    """In the order of their bits, each with its largest value; 0 is off (Specification 3.3)."""
+
+    lossless: int = _tool(1)
+    lens_tree: int = _tool(1)
+    binary_depth: int = _tool(3)
+    asymmetric_splits: int = _tool(1)
+    transform_depth: int = _tool(2)
+    deblocking: int = _tool(1)
+    ray_motion: int = _tool(4)
+    ray_only: int = _tool(1)
+    self_similarity: int = _tool(4)
+    self_whole_samples: int = _tool(1)
+    self_weight: int = _tool(2)
+    lens_candidates: int = _tool(1)
+    history_candidates: int = _tool(1)
+    extra_hypotheses: int = _tool(2)
+    dependent_quantisation: int = _tool(1)
+    wiener_filter: int = _tool(1)
+    nonlocal_filter: int = _tool(1)
+    shading: int = _tool(1)
+    shear: int = _tool(1)
+    overlap: int = _tool(1)
+    views: int = _tool(6)
+    cropping: int = _tool(127)
+
+
+@dataclass(frozen=True)
+class Format:
+    width: int
+    height: int
+    chroma: str
+    bit_depth: int
+    frame_rate: Fraction
+    aspect: Fraction | None
+    matrix: str
+    range: str
+    siting: str
+
+    @property
+    def shifts(self) -> list[tuple[int, int]]:
+        """(shift_x, shift_y) of each plane (Specification 5.1)."""
+        chroma = {"400": [], "420": [(1, 1)], "422": [(1, 0)], "444": [(0, 0)]}[self.chroma]
+        return [(0, 0), *chroma, *chroma]
+
+    @property
+    def plane_shapes(self) -> list[tuple[int, int]]:
+        """(rows, columns) of each plane of a frame."""
+        return [(ceil_div(self.height, 1 << y), ceil_div(self.width, 1 << x)) for x, y in self.shifts]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Pitch and origin are in 1/256 luma sample."""
+
+    kind: str
+    pitch_x: int
+    pitch_y: int
+    origin_x: int = 0
+    origin_y: int = 0
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is rectangular with whole pitches."""
+        return self.kind == "rect" and self.pitch_x % 256 == 0 and self.pitch_y % 256 == 0
+
+
+@dataclass(frozen=True)
+class Shading:
+    rates: tuple[int, ...]
+    mean: int
+    waves: tuple[tuple[int, int, int, int], ...]  # cycles across, cycles down, cosine, sine
+
+
+@dataclass(frozen=True)
+class SequenceHeader:
+    format: Format
+    grid: Grid | None
+    tools: Tools
+    shading: Shading | None = None
+    rim_shading: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class PictureHeader:
+    is_intra: bool
+    position: int = 0
+    qp: int = 0
+    allows_bi: bool = False
+    context_slot: int = 0
+    references: tuple[int, ...] = ()
+    dropped: tuple[int, ...] = ()
+    is_stored: bool = False
+    hash: int = 0
+
+
+def read_sequence_header(bits: BitReader) -> SequenceHeader:
+    """Specification 3.2."""
+    tools = _read_tools(bits)
+    format = _read_format(bits)
+    grid = _read_grid(bits) if bits.flag() else None
+    shading = _read_shading(bits) if tools.shading else None
+    rim_shading = tuple(max(bits.u(8), 1) for _ in range(16 if tools.cropping else 0))
+    _check_tools(tools, grid)
+    return SequenceHeader(format, grid, tools, shading, rim_shading)
+
+
+def _read_tools(bits: BitReader) -> Tools:
+    """Specification 3.3."""
+    known, values = fields(Tools), {}
+    for bit in [bit for bit in range(bits.ue("tool mask's length", 0, 1024)) if bits.flag()]:
+        require(bit < len(known), f"it uses tool {bit}, which this decoder does not know")
+        name, largest = known[bit].name, known[bit].metadata["largest"]
+        values[name] = bits.ue(name, 1, largest) if largest > 1 else 1
+    return Tools(**values)
+
+
+def _read_format(bits: BitReader) -> Format:
+    format = Format(
+        width=bits.u(14) + 1,
+        height=bits.u(14) + 1,
+        chroma=CHROMA_FORMATS[bits.ue("chroma format", 0, 3)],
+        bit_depth=bits.ue("bit depth", 8, 16),
+        frame_rate=_read_ratio(bits, "frame rate"),
+        aspect=_read_ratio(bits, "aspect") if bits.flag() else None,
+        matrix=MATRICES[bits.ue("matrix", 0, 4)],
+        range=RANGES[bits.ue("range", 0, 2)],
+        siting=SITINGS[bits.ue("siting", 0, 2)],
+    )
+    require(format.matrix != "rgb" or format.chroma == "444", "RGB needs 4:4:4")
+    return format
+
+
+def _read_ratio(bits: BitReader, name: str) -> Fraction:
+    ratio = Fraction(bits.ue(name, 1, 2**52), bits.ue(name, 1, 2**32))
+    require(Fraction(1, 10**6) <= ratio <= 10**6, f"the {name} is {ratio}")
+    return ratio
+
+
+def _read_grid(bits: BitReader) -> Grid:
+    kind = GRID_KINDS[bits.ue("grid type", 0, 2)]
+    pitch_x = bits.u(16)
+    pitch_y = pitch_x + bits.se("pitch difference", 255 * 256) or pitch_x
+    require(all(2 * 256 <= pitch <= 255 * 256 for pitch in (pitch_x, pitch_y)), "a pitch is outside 2 to 255")
+    return Grid(kind, pitch_x, pitch_y, bits.se("origin", 2**24 - 1), bits.se("origin", 2**24 - 1))
+
+
+def _read_shading(bits: BitReader) -> Shading:
+    rates = tuple(bits.u(25) - 2**24 for _ in range(4))
+    mean = bits.ue("mean gain", 0, 256)
+    order = bits.ue("shading order", 0, 8)
+    waves = tuple(
+        (across, down, bits.se("amplitude", 1024), bits.se("amplitude", 1024))
+        for down in range(order + 1)
+        for across in range(-order, order + 1)
+        if down > 0 or across > 0
+    )
+    return Shading(rates, mean, waves)
+
+
+def _check_tools(tools: Tools, grid: Grid | None) -> None:
+    """Specification 3.4."""
+    if tools.cropping:
+        side = 2 * tools.cropping * 256
+        require(grid and 4 * 256 <= side <= min(grid.pitch_x, grid.pitch_y), "cropping does not fit the grid")
+        require(not tools.lossless, "cropping excludes lossless")
+        grid = Grid("rect", side, side)
+    has_small_cells = grid and grid.is_whole and max(grid.pitch_x, grid.pitch_y) <= 32 * 256
+    rules = [
+        ("ray_motion lens_candidates nonlocal_filter", grid, "a grid"),
+        ("lens_tree views", has_small_cells, "a whole grid with pitches of at most 32"),
+        ("deblocking self_similarity lens_candidates", not tools.lens_tree, "the pixel tree"),
+        ("shading nonlocal_filter", not tools.lens_tree, "the pixel tree"),
+        ("ray_motion lens_candidates nonlocal_filter", not tools.views, "the lenslet layout"),
+        ("lens_tree shading lossless", not tools.views, "the lenslet layout"),
+        ("shear overlap", tools.lens_tree, "lens_tree"),
+        ("ray_only", tools.ray_motion, "ray_motion"),
+        ("lens_candidates", tools.self_similarity, "self_similarity"),
+        ("nonlocal_filter", tools.wiener_filter, "wiener_filter"),
+    ]
+    for names, is_met, need in rules:
+        for name in names.split():
+            require(is_met or not getattr(tools, name), f"{name} needs {need}")
+
+
+def read_picture_header(bits: BitReader, is_intra: bool) -> PictureHeader:
+    """Specification 3.5."""
+    position = bits.ue("position", 0, 2**40 if is_intra else 32)
+    qp = bits.u(6)
+    if is_intra:
+        return PictureHeader(True, position, qp, is_stored=bool(bits.flag()), hash=bits.u(16))
+    return PictureHeader(
+        False,
+        position,
+        qp,
+        allows_bi=bool(bits.flag()),
+        context_slot=bits.u(3),
+        references=_read_places(bits, bits.ue("reference count", 1, 7)),
+        dropped=_read_places(bits, bits.ue("drop count", 0, MAX_STORED)),
+        is_stored=bool(bits.flag()),
+        hash=bits.u(16),
+    )
+
+
+def _read_places(bits: BitReader, count: int) -> tuple[int, ...]:
+    places = [-1]
+    for _ in range(count):
+        places.append(bits.ue("place of a stored picture", places[-1] + 1, MAX_STORED - 1))
+    return tuple(places[1:])
