@@ -2,7 +2,10 @@
 
 from .bits import BitReader
 from .common import Frame, require
+from .cropping import Cropping
 from .headers import SequenceHeader, read_picture_header, read_sequence_header
+from .lossless import LosslessDecoder
+from .multiview import MultiviewDecoder
 from .output import frame_hash
 from .picture import PictureDecoder
 from .units import END, PICTURE, SEQUENCE, UnitReader
@@ -17,13 +20,16 @@ def decode_stream(data: bytes) -> tuple[SequenceHeader, list[Frame]]:
     return header, _decode_pictures(units, header)
 
 
-def new_decoder(header: SequenceHeader) -> PictureDecoder:
+def new_decoder(header: SequenceHeader) -> PictureDecoder | LosslessDecoder | MultiviewDecoder:
     """Whatever decodes this stream's pictures, by `decode(header, number, data) -> Frame`."""
-    return PictureDecoder(header)
+    if header.tools.lossless:
+        return LosslessDecoder(header)
+    return MultiviewDecoder(header) if header.tools.views else PictureDecoder(header)
 
 
 def _decode_pictures(units: UnitReader, sequence: SequenceHeader) -> list[Frame]:
-    format, decoder = sequence.format, new_decoder(sequence)
+    cropping = Cropping(sequence) if sequence.tools.cropping else None
+    format, decoder = sequence.format, new_decoder(cropping.packed_header if cropping else sequence)
     longest_payload = min(32 * (format.width + 128) * (format.height + 128), 2**31 - 1)
     frames: dict[int, Frame] = {}
     due = 0  # the lowest frame number that no picture has had
@@ -46,4 +52,4 @@ def _decode_pictures(units: UnitReader, sequence: SequenceHeader) -> list[Frame]
     require(int.from_bytes(unit.payload, "big") == due == len(frames), "the end marker's count is wrong")
     require(units.is_at_end, "data follows the end marker")
     require(frames, "it has no pictures")
-    return [frames[number] for number in range(due)]
+    return [cropping.restore(frames[number]) if cropping else frames[number] for number in range(due)]
