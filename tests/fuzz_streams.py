@@ -19,12 +19,15 @@ import warnings
 from collections import Counter
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import cache, lru_cache
 from pathlib import Path
 
 if __name__ == "__main__":
     os.environ.setdefault("LFCODEC_BOUNDSCHECK", "1")  # read when lfcodec.jit is imported
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from lfcodec import Decoder, LensGrid, LfcodecWarning, StreamError, VideoFormat
+from lfcodec.bitstream import contexts
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import (
     MAX_REFERENCES,
@@ -53,10 +56,13 @@ from lfcodec.decoder.checked import cropping_of, expected_hash, new_picture_deco
 from lfcodec.decoder.order import PictureReader
 from lfcodec.frame import CHROMA_SHIFTS
 from lfcodec.grid import GRID_KINDS
+from lfcodec.predict.shading import Shading
 
 MOST_PIXELS = 1 << 18  # a mutant that claims more is only parsed
-SHARES = {"lossless": 0.1, "lens_tree": 0.6, "views": 0.12, "cropping": 0.12}  # of streams with a tool
-HANG_SECONDS = 600  # a case may have to compile the kernels
+# The share of streams with each tool, where it is not 0.7.
+SHARES = {"lossless": 0.1, "lens_tree": 0.6, "shading": 0.35, "views": 0.12, "cropping": 0.12}
+COSTLY_SHARE = 0.03  # of draws that may give many views or waves, which only repeat the same code
+HANG_SECONDS = 600  # for a hundred cases, which may have to compile the kernels
 
 # Header fields that must agree with others. The rest are drawn at random, so a new field is fuzzed at once.
 PLANNED = {*TOOL_LIMITS, "tool mask", "tool mask's length", "width", "height", "chroma format"}
@@ -83,6 +89,8 @@ class Improviser(Fields):
     def _pick(self, name, value, lowest, highest):
         if name in PLANNED:
             return value
+        if name == "shading order" and self._rng.random() > COSTLY_SHARE:
+            highest = 1
         small = min(max(self._rng.randint(-24, 24), lowest), highest)
         return self._rng.choice([lowest, highest, small, *(self._rng.randint(lowest, highest),) * 3])
 
@@ -116,12 +124,18 @@ def random_tools(rng, grid, without):
 
 
 def random_sequence(rng, without):
-    side = rng.choice([8, 40, 40, 80, 200])  # only several rows of CTUs keep several threads busy
+    side = rng.choices([8, 24, 40, 80, 200], [5, 5, 5, 4, 1])[0]  # the last two give several rows of CTUs
     chroma = rng.choice(list(CHROMA_SHIFTS))
     matrix = "rgb" if chroma == "444" and rng.random() < 0.3 else "unspecified"
     format = VideoFormat(rng.randint(1, side), rng.randint(1, side), chroma, matrix=matrix)
     grid = random_grid(rng)
-    return SequenceHeader(format, grid, random_tools(rng, grid, without))
+    tools = random_tools(rng, grid, without)
+    if tools.views and not tools.cropping and rng.random() > COSTLY_SHARE:
+        grid = replace(grid, pitch_x=rng.randint(2, 3), pitch_y=rng.randint(2, 3))
+    if tools.cropping and grid.pitch_x + grid.pitch_y < 80:  # a picture without a whole lens is refused
+        width, height = format.width + int(2 * grid.pitch_x), format.height + int(2 * grid.pitch_y)
+        format = replace(format, width=width, height=height)
+    return SequenceHeader(format, grid, tools)
 
 
 def random_payload(rng, size):
@@ -160,7 +174,7 @@ def random_stream(rng, without=()):
     code_sequence_header(fields, sequence)
     parts, count = [stream_start(), pack_unit(SEQUENCE, fields.to_bytes())], 0
     size = (sequence.format.width + 32) * (sequence.format.height + 32)
-    for length in (rng.randint(1, 2), rng.choice([1, 2, 3, 3, 4, 9])):
+    for length in [rng.randint(1, 2)] * (rng.random() < 0.15) + [rng.choice([1, *[2] * 8, *[3] * 4, 4, 9])]:
         for header in random_period(rng, count, length):
             parts.append(picture_unit(Improviser(rng), header, random_payload(rng, size)))
         count += length
@@ -240,9 +254,11 @@ def with_true_hashes(stream, decoded):
 def check_determinism(rng, stream):
     decoded = decode_unchecked(stream, is_fresh=True)
     expected, start = {picture.frame: frame for picture, frame in decoded}, rng.choice([0, 0, 0, 1, 2, 5])
-    if decoded and (cropping := cropping_of(PictureReader(io.BytesIO(stream)).header)):
-        expected = {number: cropping.restore(frame) for number, frame in expected.items()}
-    with Decoder(with_true_hashes(stream, decoded), threads=3, keep_going=True) as decoder:
+    has_rows = decoded and decoded[0][1].format.height > 32  # else there is little for threads to share
+    threads = 3 if has_rows or rng.random() < 0.1 else 1
+    with Decoder(with_true_hashes(stream, decoded), threads=threads, keep_going=True) as decoder:
+        if decoded and (cropping := cropping_of(decoder._reader.header)):
+            expected = {number: cropping.restore(frame) for number, frame in expected.items()}
         found = [(decoder.frame_number, frame) for frame in decoder.frames(start)]
     if found != [(number, expected[number]) for number in sorted(expected) if number >= start]:
         is_stale = [frame for _, frame in decode_unchecked(stream)] != [frame for _, frame in decoded]
@@ -276,9 +292,10 @@ def make_case(rng, seeds, without):
 def fuzz(numbers, seeds=(), without=(), out=None):
     """How often each outcome came; "FAILED" counts the bugs."""
     outcomes = Counter()
-    for number in numbers:
+    for done, number in enumerate(numbers):
         print(f"\rcase {number}", end=" ", file=sys.stderr, flush=True)
-        faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
+        if done % 100 == 0:  # each call starts a thread
+            faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
         rng = random.Random(number)
         stream, check = make_case(rng, seeds, without)
         try:
@@ -293,6 +310,13 @@ def fuzz(numbers, seeds=(), without=(), out=None):
     return outcomes
 
 
+def reuse_tables():
+    """Spare each tiny stream the making of tables that depend only on their arguments."""
+    priors = cache(contexts.initial_contexts)
+    contexts.initial_contexts = lambda lens_tree, is_intra: priors(lens_tree, is_intra).copy()
+    Shading.tile = lru_cache(4)(Shading.tile)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("streams", nargs="*", type=Path, help="small real streams to mutate as well")
@@ -302,6 +326,7 @@ def main():
     parser.add_argument("--out", type=Path, metavar="FOLDER", help="save the streams that fail")
     options = parser.parse_args()
     faulthandler.enable()
+    reuse_tables()
     warnings.simplefilter("error")  # NumPy warns of an overflow
     warnings.simplefilter("ignore", LfcodecWarning)
     numbers = range(options.first, options.first + options.cases)
