@@ -62,7 +62,7 @@ def read_stripe_list(data: bytes, count: int) -> list[tuple[int, bytes]]:
 
 
 def new_contexts() -> Contexts:
-    """Each set is made when it is first used; the smaller ones use only their first few (Specification 20.4)."""
+    """Each set is made at its first use; small ones leave most of the 12 unused (Specification 20.4)."""
     return defaultdict(lambda: [Context() for _ in range(12)])
 
 
