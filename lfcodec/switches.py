@@ -48,7 +48,9 @@ class Switches:
     ss_iterations: int = _switch(2, "rounds of joint bi-prediction search", range(1, 17))
     ss_range: int = _switch(128, "its search range in pixels", range(1, 2049))
     ss_search: str = _switch("fast", "its search", ("fast", "full"))
-    search_range: int = _switch(64, "motion search range in pixels", range(1, 2049))
+    search_range: int = _switch(
+        0, "motion search range in pixels; 0 is 64, or 2.5 lenses if more", range(2049)
+    )
     me_in_bi: bool = _switch(False, "run --me for a block's further hypotheses too")
     search_depth: int = _switch(2, "run it down to this depth of the quadtree", range(5))
     search_everywhere: bool = _switch(False, "run it at every depth and in binary splits")
@@ -100,7 +102,7 @@ PRESETS: dict[str, dict[str, Value]] = {
         "merge_trials": 1,
         "trial_margin": 3,
         "source_margin": 8,
-        "skip_threshold": 80,
+        "skip_threshold": 120,
         "skips_to_stop": 1,
         "deepest_split": 3,
         "search_depth": 1,

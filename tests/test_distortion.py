@@ -26,8 +26,8 @@ def test_every_measure_matches_its_twin(width, height, kind, seed):
     error = distortion.squared_error(first.astype(np.uint16), samples, width, min(height, 64))
     assert error == twin.energy(twin.residual(a, b)[:64])
     gains = np.random.default_rng(seed).integers(MIN_GAIN, MAX_GAIN + 1, first.shape)
-    shaded = distortion.shaded_sad(ints, samples, gains.astype(np.uint16), 4096, width, height)
-    assert shaded == twin.shaded_sad(a, b, gains[inside], 4096)
+    shaded = distortion.shaded_sad(ints, samples, gains.astype(np.uint16), width, height)
+    assert shaded == twin.shaded_sad(a, b, gains[inside])
 
 
 def test_black_against_white_in_the_largest_block_does_not_overflow():

@@ -28,7 +28,9 @@ def test_a_group_codes_each_frame_once_from_pictures_that_are_kept(references):
             plans = plan_group(GROUP, GROUP + length, earlier, references)
             assert sorted(plan.frame for plan in plans) == list(range(GROUP + 1, GROUP + length + 1))
             assert GROUP + length in check_plans(plans, {GROUP, earlier})
-            assert all(min(plan.references) < plan.frame < max(plan.references) for plan in plans[1:])
+            assert all(len(plan.references) <= references for plan in plans)
+            if references > 1:
+                assert all(min(plan.references) < plan.frame < max(plan.references) for plan in plans[1:])
 
 
 @pytest.mark.parametrize("references", range(1, 5))
@@ -54,7 +56,7 @@ def test_any_length_and_intra_period(gop, period, count):
 
 
 def test_random_access_is_a_hierarchy_whose_qp_rises_towards_the_leaves():
-    result = round_trip(drifting("smooth", TINY, GROUP + 1), gop="ra", overrides={"adaptive_qp": False})
+    result = round_trip(drifting("smooth", TINY, GROUP + 1), gop="ra")
     assert [picture.frame for picture in result.pictures[:4]] == [0, GROUP, GROUP // 2, GROUP // 4]
     qps = [result.coded[frame].qp for frame in (0, GROUP, GROUP // 2, GROUP // 4, 1)]
     assert qps == sorted(qps) and qps[0] < qps[-1]

@@ -125,8 +125,7 @@ def test_the_shading_model_is_its_sum_of_waves_and_fits_the_lenses():
 def test_shaded_prediction_matches_the_twin(motions):
     frame, block = film("focused", 1, (200, 160))[0], (60, 48, 36, 20)
     plane, samples = Plane(frame.planes[0], HEX, shading=True), frame.planes[0].astype(int) << 8
-    black = estimate_shading(frame, HEX).black << 8
-    expected = twin.shaded_blend(samples, plane.gain * MAX_GAIN, black, block, motions)
+    expected = twin.shaded_blend(samples, plane.gain * MAX_GAIN, 0, block, motions)
     assert abs(plane.blend(block, motions) - expected / 256).max() < 1.5
 
 

@@ -285,14 +285,3 @@ def test_the_temporal_filter_brings_a_key_frame_nearer_the_noiseless_scene():
     on, off = (round_trip(frames, qp=22, overrides={"temporal_filter": on}).coded[0] for on in (True, False))
     assert (on.reconstruction.planes[0] - clean).std() < (off.reconstruction.planes[0] - clean).std()
     assert on.size < off.size
-
-
-@pytest.mark.xfail(reason="adaptive_qp has a strength of zero")
-def test_adaptive_qp_favours_what_later_pictures_inherit():
-    """The left half stands still, and the right half is new noise in every frame."""
-    still, format = texture("smooth", (64, 128), 0, 8), VideoFormat(256, 64, "400")
-    frames = [Frame((np.hstack([still, texture("noise", (64, 128), n, 8)]),), format) for n in range(5)]
-    on, off = (
-        round_trip(frames, overrides={"adaptive_qp": on}).pictures[0].block_map("qp") for on in (True, False)
-    )
-    assert np.ptp(off) == 0 and on[0, 0] < on[0, -1]

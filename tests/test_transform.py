@@ -118,7 +118,7 @@ def test_sparse_levels_decode_as_if_nothing_were_skipped(shape, seed, qp, is_dep
     ws, layout, cells = engine.workspaces[0], engine.sequence.layouts[0], Shape(across, down, *lens)
     levels = np.full(np.add(size, 8), 77, np.int16)  # what lies beside the block must not count
     inside = levels[: size[0], : size[1]]
-    inside[:], ws.qp = 0, qp
+    inside[:], ws.coding.qp = 0, qp
     inside[rng.integers(0, size[0], 3), rng.integers(0, size[1], 3)] = rng.integers(-9, 10, 3)
     for scratch in ws.residual, ws.spare, ws.other_spare, ws.third_spare:
         scratch[:] = 12345

@@ -21,7 +21,8 @@ def code_plane_filter(
     if choice == 0:
         return None
     filters = recent[choice - 2] if choice > 1 else code_filters(coder, wiener, filters)
-    _code_switches(coder, wiener.is_on, *wiener.is_on.shape, FILTER_ON + 3 * (plane != LUMA))
+    rows, columns = wiener.is_on.shape
+    _code_switches(coder, wiener.is_on, rows, columns, FILTER_ON + 3 * (plane != LUMA))
     return filters
 
 

@@ -75,7 +75,7 @@ def decide_block(d: Decider, rect: Rect, splits: int) -> None:
     d.best_cost = d.best_estimate = NEVER
     if coding.max_hypotheses:
         try_merge(d, _blank_draft(d, rect, splits))
-        if d.depth and is_settled(d, rect):
+        if is_settled(d, rect):
             return
         try_searched(d, _blank_draft(d, rect, splits))
         if coding.max_hypotheses > 2 and d.best_cost < NEVER:

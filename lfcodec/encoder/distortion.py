@@ -44,8 +44,8 @@ def squared_error(first: Samples, second: Samples, width: int, height: int) -> i
 
 @inline
 def _row_step(height: int) -> int:
-    """Tall blocks are matched on every other row."""
-    return 2 if height >= 16 else 1
+    """Tall blocks are matched on every second or fourth row."""
+    return 4 if height >= 32 else 2 if height >= 16 else 1
 
 
 @kernel
@@ -61,14 +61,13 @@ def sad(target: Ints, reference: Samples, width: int, height: int) -> int:
 
 
 @kernel
-def shaded_sad(target: Ints, flat: Samples, gains: Samples, black: int, width: int, height: int) -> int:
-    """The same against a flat reference, shaded by `gains`."""
+def shaded_sad(target: Ints, flat: Samples, gains: Samples, width: int, height: int) -> int:
+    """The same against a flat luma reference, shaded by `gains`."""
     result, step = 0, _row_step(height)
     for x in range(0, width, LANES):
         sums = splat(0)
         for y in range(0, height, step):
-            shaded = black + ((load(flat, y, x) - black) * load(gains, y, x) >> MIN_GAIN_BITS)
-            sums += abs(load(target, y, x) - shaded)
+            sums += abs(load(target, y, x) - (load(flat, y, x) * load(gains, y, x) >> MIN_GAIN_BITS))
         result += total(sums & first_lanes(width - x))
     return result * step >> RESIDUAL_SHIFT
 

@@ -116,7 +116,7 @@ def _start_search(d: Decider, hint: Motion) -> None:
         matcher.area.w,
         matcher.area.h,
     )
-    reach = d.effort.search_range
+    reach = d.effort.search_range or max(64, int(2.5 * search.pitch))
     if kind.ray:
         reach = max((reach << 8) // layout.across.x, 4)
     first, second = _whole(kind), _whole(matcher.other_predictor)

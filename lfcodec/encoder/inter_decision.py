@@ -82,7 +82,7 @@ def _search_first(d: Decider, draft: Block) -> bool:
         if not _is_source(d, source):
             continue
         if d.depth and d.found_costs[parent, source] > d.lowest_found[parent] * (
-            1 + d.effort.source_margin / (300 if d.binary_depth else 100)
+            1 + d.effort.source_margin / (400 if d.binary_depth else 100 * d.depth)
         ):
             d.found_costs[d.depth, source] = _PASSED_OVER
             continue

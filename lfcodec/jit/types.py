@@ -1,6 +1,7 @@
 """The types that kernels work on, as Python sees them. `backend` gives them their compiled meaning."""
 
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from inspect import get_annotations
 from typing import (
@@ -37,6 +38,11 @@ class View(Generic[T]):
         def __setitem__(self, index: int | tuple[int, int], value: T) -> None: ...
         def at(self, y: int, x: int) -> Self: ...
         def with_stride(self, stride: int) -> Self: ...
+
+        # As a Struct's field, it is set to a list or an array, and Python gets that back.
+        def __set__(self, struct: Any, value: Any) -> None: ...
+        def __get__(self, struct: Any, owner: Any) -> Self: ...
+        def __iter__(self) -> Iterator[T]: ...
 
 
 if TYPE_CHECKING:  # these are a View in a kernel and an array outside, which no one type can say

@@ -19,12 +19,12 @@ def energy(values):
 
 
 def sad(target, reference):
-    step = 2 if len(target) >= 16 else 1
+    step = 4 if len(target) >= 32 else 2 if len(target) >= 16 else 1
     return int(abs(target[::step] - reference[::step]).sum()) * step // SCALE
 
 
-def shaded_sad(target, flat, gains, black):
-    return sad(target, black + (flat - black) * gains // MIN_GAIN)
+def shaded_sad(target, flat, gains):
+    return sad(target, flat * gains // MIN_GAIN)
 
 
 def satd(target, prediction):

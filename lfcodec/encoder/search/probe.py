@@ -123,9 +123,7 @@ def probe(search: Search, x: int, y: int) -> int:
     place = displaced(layout, area, motion)
     source = matcher.reference.at(place.y, place.x)
     if matcher.is_shaded:
-        error = shaded_sad(
-            matcher.target, source, layout.gain.at(area.y, area.x), layout.black, area.w, area.h
-        )
+        error = shaded_sad(matcher.target, source, layout.gain.at(area.y, area.x), area.w, area.h)
     else:
         error = sad(matcher.target, source, area.w, area.h)
     cost = int(error * matcher.weight + vector_cost(matcher, motion.x, motion.y))

@@ -27,7 +27,7 @@ from lfcodec.jit.kernel import Kernel
 from lfcodec.jit.simd import Primitive
 from lfcodec.jit.types import Packed, is_a
 
-typeof_impl.register(Packed)(lambda value, context: numba_type(type(value)))
+typeof_impl.register(Packed)(lambda value, context: PackedType(type(value)))
 lower_constant(PackedType)(lambda context, builder, value_type, value: I64(value.to_word()))
 
 
@@ -92,7 +92,7 @@ def _with_linked(library: Any, found: dict) -> dict:
 @cache
 def _lower(function: Callable, arguments: tuple, result: Any = None) -> Any:
     """Numba's LLVM IR for a function, with no machine code and no Python wrapper."""
-    flags = compiler.Flags()
+    flags: Any = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.forceinline = flags.no_rewrites = True
     flags.error_model = "numpy"
