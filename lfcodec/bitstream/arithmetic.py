@@ -6,6 +6,8 @@ up what it would cost. So the encoder, the decoder and the encoder's estimates c
 
 A context is an estimate of how likely a flag is to be 1. It is the mean of a fast and a slow running
 average, both of which move quickly while the context is young.
+
+Specification 6.1 to 6.3.
 """
 
 import numpy as np

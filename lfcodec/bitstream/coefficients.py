@@ -2,6 +2,8 @@
 
 A flag says whether a band, and then a group, holds anything; after one that does, another flag says
 whether more follow. That makes the large empty regions of a 4D spectrum nearly free.
+
+Specification 9.1 to 9.3.
 """
 
 from lfcodec.bitstream.arithmetic import READING, Coder, code_bits, code_flag, code_golomb

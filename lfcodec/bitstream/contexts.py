@@ -1,6 +1,8 @@
 """The contexts of every syntax element, and how they pass from picture to picture.
 
 Each constant is the index of an element's first context.
+
+Specification 6.4 to 6.6.
 """
 
 import math

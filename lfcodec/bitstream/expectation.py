@@ -4,6 +4,8 @@ Coefficients are coded from low frequencies to high: band by band, and within a 
 Most are zero, so no coefficient looks at its neighbours. Each one that is not zero *spreads* its
 magnitude onto its neighbours along all four frequency axes, and a context is one table look-up.
 Groups and bands spread their counts of such coefficients in the same way.
+
+Specification 9.
 """
 
 import numpy as np

@@ -2,6 +2,8 @@
 
 As with the arithmetic coder, one function describes a header for both writing and reading:
 `width = fields.number("width", header.width, 1, 16384)`. A reader ignores the value that it is given.
+
+Specification 3.1.
 """
 
 from collections.abc import Sequence

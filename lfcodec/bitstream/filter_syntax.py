@@ -1,4 +1,4 @@
-"""The syntax of the Wiener filter, which opens a picture's arithmetic-coded data."""
+"""The syntax of the Wiener filter, which opens a picture's arithmetic-coded data. Specification 16.1."""
 
 import numpy as np
 

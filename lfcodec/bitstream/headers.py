@@ -1,4 +1,4 @@
-"""The sequence header and the picture header."""
+"""The sequence header and the picture header. Specification 3.2 to 3.5, and 17.3."""
 
 import zlib
 from dataclasses import dataclass, field

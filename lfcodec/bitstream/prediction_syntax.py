@@ -1,4 +1,7 @@
-"""The syntax that says how a block is predicted. It can be parsed without deriving any vector."""
+"""The syntax that says how a block is predicted. It can be parsed without deriving any vector.
+
+Specification 8.2 to 8.4.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""The syntax of a CTU: its coding tree, and each block's transform tree."""
+"""The syntax of a CTU: its coding tree, and each block's transform tree.
+
+Specification 8.1, 8.2, 8.5 and 8.6.
+"""
 
 from lfcodec.bitstream.arithmetic import READING, Coder, code_flag, code_signed, code_unary
 from lfcodec.bitstream.coefficients import Syntax, code_levels

@@ -2,6 +2,8 @@
 
 A unit is a variable-length number (payload length * 4 + type), the payload, and a checksum of both.
 A sync word precedes each intra picture, so that a reader can find its feet after damage.
+
+Specification 2.
 """
 
 import binascii

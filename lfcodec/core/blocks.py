@@ -4,6 +4,8 @@ A picture is a grid of *units*: 4x4 samples in the pixel tree, one micro-image i
 tree unit (CTU) is 16x16 units. It splits into quarters, and a quarter may then split in two, evenly or
 1:3. Each leaf is a *block* with one prediction; its luma residual has a small tree of its own. Nodes
 are clipped to the picture, so a border forces no split.
+
+Specification 7.2 and 8.1.
 """
 
 from typing import Annotated

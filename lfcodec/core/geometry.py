@@ -1,4 +1,4 @@
-"""Derives the kernels' view of a sequence from its format, lens grid and tools."""
+"""Derives the kernels' view of a sequence from its format, lens grid and tools. Specification 5."""
 
 from math import isqrt
 

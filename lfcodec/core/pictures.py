@@ -1,4 +1,7 @@
-"""Pictures and scratch memory: making them, and converting between a Frame and a Picture."""
+"""Pictures and scratch memory: making them, and converting between a Frame and a Picture.
+
+Specification 5.6, 17.1 and 17.2.
+"""
 
 import numpy as np
 

@@ -2,6 +2,8 @@
 
 Inside the codec every sample has 16 bits, whatever the input's depth. One set of kernels then serves
 all depths, and shallow input gains spare precision in its references.
+
+Specification 5 and 7.2.
 """
 
 from typing import Annotated

@@ -1,4 +1,7 @@
-"""Picks the picture decoder that a stream needs, and checks each picture before and after it."""
+"""Picks the picture decoder that a stream needs, and checks each picture before and after it.
+
+Specification 17.3.
+"""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Protocol

@@ -1,4 +1,7 @@
-"""What the decoder and the encoder both do around a picture's blocks: keep references, and filter."""
+"""What the decoder and the encoder both do around a picture's blocks: keep references, and filter.
+
+Specification 4.2 and 7.2.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""Runs the in-loop filters over a picture, in order: deblocking, the non-local mean, the Wiener filter."""
+"""Runs the in-loop filters over a picture, in order: deblocking, the non-local mean, the Wiener filter.
+
+Specification 7.1.
+"""
 
 from lfcodec.bitstream.filter_syntax import remember
 from lfcodec.core.blocks import Rect

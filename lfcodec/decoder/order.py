@@ -2,6 +2,8 @@
 
 Intra periods are closed, and an intra picture states its frame number. So the headers alone tell
 whether pictures are missing or repeated, where decoding can resume after damage, and where a seek starts.
+
+Specification 2.3 and 4.1.
 """
 
 import warnings

@@ -2,6 +2,8 @@
 
 Parsing is serial, but needs no samples. So each thread parses a row of CTUs in its turn and then
 reconstructs it, staying just behind the row above.
+
+Specification 7.1.
 """
 
 import numpy as np

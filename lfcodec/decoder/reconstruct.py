@@ -1,4 +1,7 @@
-"""From a parsed block to its samples: derive the motion, predict, add the residual."""
+"""From a parsed block to its samples: derive the motion, predict, add the residual.
+
+Specification 7.3, 11.6 and 11.7.
+"""
 
 from lfcodec.core.blocks import (
     MAX_HYPOTHESES,

@@ -5,6 +5,8 @@ is small enough to be an artefact, and follows HEVC's weak and strong filters, d
 
 It serves the pixel tree only. A 4D transform leaves far less error per sample than its step suggests,
 and each view is too sharp to smooth.
+
+Specification 15.
 """
 
 import numpy as np

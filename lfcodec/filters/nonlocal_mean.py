@@ -4,6 +4,8 @@ A focused camera shows a scene point in several lenses, each coded with its own 
 the line to a neighbouring lens, at a distance that the depth sets. The decoder searches for it, so
 nothing is sent. A match counts only where it agrees with the tile to within the coding noise. The
 result is an input of the Wiener filter, which decides how far to trust it.
+
+Specification 16.5.
 """
 
 import numpy as np

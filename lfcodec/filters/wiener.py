@@ -3,6 +3,8 @@
 Its taps are nearby samples, the same sample in nearby lenses, and the non-local mean. The coding error
 of a neighbouring lens is unrelated while its content is not, so those taps remove much more noise than
 local ones. Each 8x8 tile is classed by its texture, and each class has its own weights.
+
+Specification 16.2 to 16.4.
 """
 
 from dataclasses import dataclass

@@ -4,6 +4,8 @@ A *shaded* block is predicted from references that have the lens shading divided
 its own place is multiplied back in. The picture then moves while the dark lens rims stay. Each
 hypothesis also counts by how bright its source was, so a sample comes from whichever hypothesis shows
 it inside a lens, not on a rim.
+
+Specification 12.3 to 12.5.
 """
 
 from lfcodec.core.blocks import PIXEL_BITS, SELF, Block, Motion, Rect

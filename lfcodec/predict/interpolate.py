@@ -4,6 +4,8 @@ Pixel motion moves a block by quarter samples, with an 8-tap filter over neighbo
 unfocused lenslet picture that is useless: neighbouring samples are different views, and a moving object
 moves from lens to lens. *Ray-space* motion runs the same filter with its taps a lens apart, so each
 view is interpolated from itself. On a fractional or hexagonal lattice each tap is rounded to a sample.
+
+Specification 12.1 and 12.2.
 """
 
 import numpy as np

@@ -5,6 +5,8 @@ predicts each view from the same view of the neighbouring lenses, with the pixel
 
 The neighbours form one *border*: a row of cells that runs up the left side, round the corner and along
 the top. Horizontal angles are vertical ones on a transposed copy of it.
+
+Specification 10.
 """
 
 import numpy as np

@@ -2,6 +2,8 @@
 
 In order: the neighbours', the one at the same place in the nearest reference, those of recently coded
 blocks, the lattice's suggestions for self-similarity, pairs of those, and no motion.
+
+Specification 11.4.
 """
 
 from lfcodec.core.blocks import BLOCKS_PER_CTU, CTU_UNITS, SELF, Block, Motion, Rect

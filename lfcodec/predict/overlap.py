@@ -3,6 +3,8 @@
 Real motion changes gradually, so near an edge the neighbour's vector is nearly as good a guess as the
 block's own. Blending the two also hides the edge before the residual is coded. This serves
 the lens tree, which has no deblocking.
+
+Specification 12.6.
 """
 
 from lfcodec.core.blocks import Block, Rect

@@ -3,6 +3,8 @@
 A scene point shows in several neighbouring micro-images, so a good match usually lies about one lens
 away. The picture is simply reference number SELF, read before any in-loop filter; this module says
 where a vector may point, and offers the vectors that the lattice suggests.
+
+Specification 11.3 and 12.3.
 """
 
 from lfcodec.core.blocks import CTU_UNITS, PIXEL_BITS, SELF, Motion, Rect

@@ -1,6 +1,8 @@
 """Lens shading: how much light reaches each sample, as a pattern that repeats with the lattice.
 
 The stream gives the lattice precisely, and the pattern as a few cosine waves that repeat with it.
+
+Specification 13.
 """
 
 from dataclasses import dataclass

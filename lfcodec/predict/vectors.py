@@ -1,4 +1,7 @@
-"""Vector prediction: a sent vector is one of two predictors, plus a difference."""
+"""Vector prediction: a sent vector is one of two predictors, plus a difference.
+
+Specification 11.1 to 11.3, and 11.5.
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The DCT's matrices, computed with integers alone."""
+"""The DCT's matrices, computed with integers alone. Specification 14.3."""
 
 from functools import cache
 from math import isqrt

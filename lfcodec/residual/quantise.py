@@ -5,6 +5,8 @@ The step doubles every 6 QP and, relative to the sample range, is HEVC's at ever
 *Dependent quantisation* has two quantisers: one with the even multiples of a smaller step, and one with
 the odd multiples and zero. The parities of the magnitudes coded so far choose between them, through a
 small state machine. The encoder can then pick among more reconstructions for the same bits.
+
+Specification 9.3 and 14.1.
 """
 
 import numpy as np

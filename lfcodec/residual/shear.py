@@ -6,6 +6,8 @@ cosines that are shifted along with it, all views get the same coefficients, and
 
 Shifted cosines are not orthogonal on a block, so the shift is a rotation that comes close: exp(shift * G).
 G holds the slope of each cosine in terms of the higher ones, and is completed to be antisymmetric.
+
+Specification 14.4.
 """
 
 from functools import cache

@@ -7,6 +7,8 @@ views of a scene are nearly alike, so almost all energy lands in the first few v
 The coefficients come out in *bands*: band (u, v) holds the spatial frequencies of view frequency
 (u, v), as a rectangle of cells_x by cells_y at (u * cells_x, v * cells_y). The transform is
 orthonormal, on samples scaled to 12 bits, so an error in the coefficients is the error in the samples.
+
+Specification 14.2.
 """
 
 from lfcodec.core.rows import transpose
