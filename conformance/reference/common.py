@@ -59,3 +59,9 @@ def ceil_div(value: int, divisor: int) -> int:
 def rank(value: int, thresholds: tuple[int, ...]) -> int:
     """How many of the rising thresholds the value reaches."""
     return bisect_right(thresholds, value)
+
+
+def sums_under(plane: np.ndarray, sx: int, sy: int) -> np.ndarray:
+    """The sum of the samples under each subsampled one. An odd last row or column counts twice."""
+    plane = np.pad(plane, ((0, plane.shape[0] & sy), (0, plane.shape[1] & sx)), mode="edge")
+    return sum(plane[y :: 1 << sy, x :: 1 << sx] for y in range(1 << sy) for x in range(1 << sx))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .common import clamp, round_shift
+from .common import clamp, round_shift, sums_under
 from .geometry import lattice
 from .headers import Grid
 
@@ -175,9 +175,3 @@ class Surroundings:
         if layer.shape == (self.height, self.width):
             return layer
         return sums_under(layer, self.lens.sx, self.lens.sy) >> (self.lens.sx + self.lens.sy)
-
-
-def sums_under(plane: np.ndarray, sx: int, sy: int) -> np.ndarray:
-    """The sum of the samples under each subsampled one. An odd last row or column counts twice."""
-    plane = np.pad(plane, ((0, plane.shape[0] & sy), (0, plane.shape[1] & sx)), mode="edge")
-    return sum(plane[y :: 1 << sy, x :: 1 << sx] for y in range(1 << sy) for x in range(1 << sx))

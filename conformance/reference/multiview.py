@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .arithmetic import ArithmeticDecoder
-from .common import GREY, Frame, ceil_div, clamp, clip, round_shift
+from .common import GREY, Frame, ceil_div, clamp, clip, round_shift, sums_under
 from .headers import PictureHeader, SequenceHeader
-from .lossless_taps import sums_under
 from .output import cut_out, to_frame
 from .picture import PictureDecoder, Store
 from .state import Picture
