@@ -52,6 +52,7 @@ from lfcodec.bitstream.units import (
 )
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
+from lfcodec.decoder import order
 from lfcodec.decoder.checked import cropping_of, expected_hash, new_picture_decoder
 from lfcodec.decoder.order import PictureReader
 from lfcodec.frame import CHROMA_SHIFTS
@@ -315,6 +316,8 @@ def reuse_tables():
     priors = cache(contexts.initial_contexts)
     contexts.initial_contexts = lambda lens_tree, is_intra: priors(lens_tree, is_intra).copy()
     Shading.tile = lru_cache(4)(Shading.tile)
+    parse = lru_cache(1)(lambda payload: code_sequence_header(Fields(payload), SequenceHeader()))
+    order.code_sequence_header = lambda fields, _: parse(fields.rest())  # a case reads it up to three times
 
 
 def main():
