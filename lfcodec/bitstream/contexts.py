@@ -62,7 +62,6 @@ FILTER_WEIGHT = _element("filter_weight", 3, 6)
 FILTER_ON = _element("filter_on", 2, 3)
 CONTEXT_COUNT = sum(map(len, ELEMENTS.values()))
 
-CONTEXT_SLOTS = 8
 _UNTRAINED_AGE, _TRAINED_AGE = 2, 24
 
 

@@ -70,7 +70,7 @@ class PictureHeader:
 
 
 def frame_hash(frame: Frame, number: int) -> int:
-    """The low 16 bits of the samples' CRC-32, as a raw file holds them, started from the frame's number."""
+    """The low 16 bits of the samples' CRC-32, plane by plane and little-endian, started from the frame's number."""
     crc = number & 0xFFFFFFFF
     for plane in frame.planes:
         crc = zlib.crc32(plane.astype(plane.dtype.newbyteorder("<"), order="C", copy=False).data, crc)
@@ -182,28 +182,28 @@ def _code_shading(fields: Fields, shading: Shading) -> Shading:
     return Shading(rates, mean, order, amplitudes)
 
 
-def code_picture_header(
-    fields: Fields, header: PictureHeader, is_intra: bool, max_stored: int = MAX_STORED
-) -> PictureHeader:
+def code_picture_header(fields: Fields, header: PictureHeader, is_intra: bool) -> PictureHeader:
     """A picture is intra if a sync word precedes its unit."""
     position = fields.number("picture position", header.position, 0, 2**40 if is_intra else MAX_REORDERING)
     qp = fields.bits("QP", header.qp, 6)
-    allows_bi, slot, references, dropped = False, 0, (), ()  # type: bool, int, tuple, tuple
+    allows_bi, slot = False, 0
+    references: tuple[int, ...] = ()
+    dropped: tuple[int, ...] = ()
     if not is_intra:
         allows_bi, slot = (
             fields.flag("B picture", header.allows_bi),
             fields.bits("context slot", header.context_slot, 3),
         )
         count = fields.number("reference count", len(header.references), 1, MAX_REFERENCES)
-        references = _code_places(fields, "reference", header.references or (0,) * count, max_stored)
-        count = fields.number("drop count", len(header.dropped), 0, max_stored)
-        dropped = _code_places(fields, "dropped picture", header.dropped or (0,) * count, max_stored)
+        references = _code_places(fields, "reference", header.references or (0,) * count)
+        count = fields.number("drop count", len(header.dropped), 0, MAX_STORED)
+        dropped = _code_places(fields, "dropped picture", header.dropped or (0,) * count)
     is_stored, crc = fields.flag("stored", header.is_stored), fields.bits("hash", header.hash, 16)
     return PictureHeader(is_intra, position, qp, allows_bi, slot, references, dropped, is_stored, crc)
 
 
-def _code_places(fields: Fields, name: str, places: tuple[int, ...], limit: int) -> tuple[int, ...]:
+def _code_places(fields: Fields, name: str, places: tuple[int, ...]) -> tuple[int, ...]:
     result = [-1]
     for place in places:
-        result.append(fields.number(name, place, result[-1] + 1, limit - 1))
+        result.append(fields.number(name, place, result[-1] + 1, MAX_STORED - 1))
     return tuple(result[1:])

@@ -37,7 +37,6 @@ from lfcodec.core.state import Workspace, neighbour_index
 from lfcodec.jit import Packed, inline, kernel
 from lfcodec.predict.merge import MERGE_CANDIDATES
 
-LIKELY_MODES = 3
 OTHER_CHROMA_MODES = np.array([PLANAR, DC, VERTICAL, HORIZONTAL])
 
 

@@ -33,8 +33,8 @@ from lfcodec.residual.shear import sheared_matrices
 class Engine:
     """Call `begin`, reconstruct the blocks, run `loop_filter`, then `finish`."""
 
-    def __init__(self, header: SequenceHeader, team: Team, max_stored: int = MAX_STORED) -> None:
-        self.format, self.team, self._max_stored = header.format, team, max_stored
+    def __init__(self, header: SequenceHeader, team: Team) -> None:
+        self.format, self.team = header.format, team
         self.sequence = build_sequence(header.format, header.grid, header.tools)
         if header.shading:
             self._paint_shading(header.shading)
@@ -60,8 +60,8 @@ class Engine:
             self.loop_filter.forget()
         if max(header.references + header.dropped, default=-1) >= len(self.stored):
             raise StreamError("the stream is invalid: a picture names a reference that does not exist")
-        if len(self.stored) - len(header.dropped) + header.is_stored > self._max_stored:
-            raise StreamError(f"the stream is invalid: it stores more than {self._max_stored} pictures")
+        if len(self.stored) - len(header.dropped) + header.is_stored > MAX_STORED:
+            raise StreamError(f"the stream is invalid: it stores more than {MAX_STORED} pictures")
         picture = self._spare_pictures.pop() if self._spare_pictures else new_picture(self.sequence)
         picture.order = order
         references = [self.stored[place] for place in header.references]
@@ -107,4 +107,4 @@ class Engine:
             else:
                 layout.gain, layout.inverse_gain = new_plane(layout), new_plane(layout)
                 paint_gain(layout, rates, tile)
-        self.sequence.layouts = layouts
+        self.sequence.layouts = layouts  # kernels see a copy of each Layout, which this renews

@@ -4,7 +4,7 @@ A picture that many others are predicted from deserves more bits, so the QP rise
 Intra periods are closed: no picture refers across an intra picture.
 """
 
-import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -22,13 +22,16 @@ class Plan:
     kept: frozenset[int] = frozenset()  # what later pictures may need, this one included
 
 
-def layer_of(frame: int, gop: str, intra_period: int) -> int:
-    """A frame's layer, if its group is a whole one."""
+def layer_of(frame: int, gop: str, intra_period: int, frame_count: int | None = None) -> int:
+    """The layer that a frame will be planned in. The last group of a period or sequence may be short."""
     place = frame % intra_period if gop == "ra" else frame
     if gop == "ai" or place == 0:
         return 0
-    cycle = GROUP if gop == "ra" else LOW_DELAY_CYCLE
-    return cycle.bit_length() + 1 - math.gcd(place, cycle).bit_length()
+    if gop == "ld":
+        return 1 if frame % LOW_DELAY_CYCLE == 0 else 2 if frame % 2 == 0 else 3
+    anchor = frame - 1 - (place - 1) % GROUP
+    last = min(anchor + GROUP, frame - place + intra_period - 1, max((frame_count or sys.maxsize) - 1, frame))
+    return dict(_bisect(anchor, last, 2)).get(frame, 1)
 
 
 def plan_intra(frame: int, is_alone: bool) -> Plan:
@@ -36,7 +39,7 @@ def plan_intra(frame: int, is_alone: bool) -> Plan:
 
 
 def plan_low_delay(frame: int, reference_count: int) -> Plan:
-    """The previous frame, and the latest frames of the finer layer."""
+    """The previous frame, and further back every fourth one, for what it has since hidden or blurred."""
     layer = layer_of(frame, "ld", 1)
     references = _low_delay_references(frame, reference_count)
     return Plan(frame, layer, references, frozenset(_low_delay_references(frame + 1, reference_count)))

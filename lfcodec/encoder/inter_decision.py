@@ -70,20 +70,39 @@ def _is_wide(d: Decider) -> bool:
     return (d.binary_depth == 0 and d.depth <= d.effort.search_depth) or d.effort.search_everywhere != 0
 
 
+@inline
+def _was_far_behind(d: Decider, source: int) -> bool:
+    """Whether a source did too badly in the parent node to be searched here. Small nodes are stricter."""
+    margin = d.effort.source_margin / (400 if d.binary_depth else 100 * d.depth)
+    return d.found_costs[d.depth - 1, source] > d.lowest_found[d.depth - 1] * (1 + margin)
+
+
+@inline
+def _is_promising(d: Decider, source: int) -> bool:
+    """Whether a source did well enough alone to be searched for a further hypothesis."""
+    limit = d.lowest_found[d.depth] * (1 + d.effort.source_margin / 100)
+    return 0 <= d.found_costs[d.depth, source] < min(limit, NEVER)
+
+
+@inline
+def _deserves_wide_search(d: Decider, kind: Motion, slot: int) -> bool:
+    if kind.ref == SELF:
+        return slot == 1 and d.effort.ss_iterations > 1
+    return d.effort.me_in_bi != 0
+
+
 @kernel
 def _search_first(d: Decider, draft: Block) -> bool:
     """Search every source for a single hypothesis, and leave the best in the draft."""
     draft.count = draft.sent_count = 1
     aim_at_remainder(d, draft, 0)
-    lowest, parent = NEVER, max(d.depth - 1, 0)
+    lowest = NEVER
     for source in range(_source_count(d)):
         d.found_costs[d.depth, source] = NEVER
         hint = d.found[d.depth, source]
         if not _is_source(d, source):
             continue
-        if d.depth and d.found_costs[parent, source] > d.lowest_found[parent] * (
-            1 + d.effort.source_margin / (400 if d.binary_depth else 100 * d.depth)
-        ):
+        if d.depth and _was_far_behind(d, source):
             d.found_costs[d.depth, source] = _PASSED_OVER
             continue
         d.found[d.depth, source] = search_hypothesis(d, draft, 0, hint, _is_wide(d), lowest * _WORTH_REFINING)
@@ -101,20 +120,14 @@ def _add_hypothesis(d: Decider, draft: Block) -> bool:
     draft.count, draft.sent_count, aimed_for = slot + 1, draft.sent_count + 1, -1
     for source in range(_source_count(d)):
         hint = d.found[d.depth, source]
-        if (
-            not 0
-            <= d.found_costs[d.depth, source]
-            < min(d.lowest_found[d.depth] * (1 + d.effort.source_margin / 100), NEVER)
-        ):
+        if not _is_promising(d, source):
             continue
         if hint.ref == SELF and _self_count(draft, slot) >= d.ws.coding.sequence.tools.self_similarity:
             continue
         if aimed_for != (hint.ref == SELF):  # two self hypotheses may have unequal weights
             draft.motions[slot], aimed_for = hint, int(hint.ref == SELF)
             aim_at_remainder(d, draft, slot)
-        is_wide = _is_wide(d) and (
-            slot == 1 and d.effort.ss_iterations > 1 if hint.ref == SELF else d.effort.me_in_bi != 0
-        )
+        is_wide = _is_wide(d) and _deserves_wide_search(d, hint, slot)
         motion = search_hypothesis(d, draft, slot, hint, is_wide, lowest * _WORTH_REFINING)
         if d.last_cost + d.root_lam * hint.ref < lowest:
             best, lowest = motion, d.last_cost + d.root_lam * hint.ref
@@ -155,11 +168,9 @@ def _pair_regions(d: Decider, draft: Block) -> bool:
 
 
 @kernel
-def _try_draft(d: Decider, draft: Block) -> float:
+def _try_draft(d: Decider, draft: Block) -> None:
     describe_motion(d, draft)
-    quick_cost = estimate(d, draft)
-    try_if_promising(d, draft, quick_cost)
-    return quick_cost
+    try_if_promising(d, draft, estimate(d, draft))
 
 
 @kernel

@@ -17,7 +17,8 @@ class Lookahead:
     """It borrows the mode decision's state between pictures."""
 
     def __init__(self, engine: Engine, deciders: list[Decider]) -> None:
-        self._engine, self._pictures = engine, []  # type: Engine, list[Picture]
+        self._engine = engine
+        self._pictures: list[Picture] = []  # the source, the filtered picture, then the neighbours
         sequence = engine.sequence
         self._filters = [
             TemporalFilter(

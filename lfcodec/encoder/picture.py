@@ -38,7 +38,7 @@ class PictureEncoder:
     def __init__(self, header: SequenceHeader, team: Team, effort: Effort, switches: Switches) -> None:
         self.engine = Engine(header, team)
         self.deciders = [new_decider(ws, effort, switches) for ws in self.engine.workspaces]
-        self._learners = [self.engine.new_syntax(d.coder, d.ws) for d in self.deciders]
+        self._writers = [self.engine.new_syntax(d.coder, d.ws) for d in self.deciders]
         samples = sum(layout.width * layout.height for layout in self.engine.sequence.layouts)
         self._room = np.zeros(_BYTES_PER_SAMPLE * samples + 4096, np.uint8)
 
@@ -58,9 +58,9 @@ class PictureEncoder:
         self._decide(source, contexts)
         writer.contexts = contexts
         self._filter(source, writer, lambda_of(header.qp))
-        self._learners[0].coder = writer
+        self._writers[0].coder = writer
         for row in range(engine.sequence.ctus_y):
-            code_ctu_row(self._learners[0], row)
+            code_ctu_row(self._writers[0], row)
         frame = engine.export()
         engine.finish(header, contexts)
         return frame
@@ -70,14 +70,14 @@ class PictureEncoder:
         decided, inherited = [0] * rows, {0: contexts.copy()}
 
         def decide_row(member: int, row: int) -> None:
-            d, learner = self.deciders[member], self._learners[member]
+            d, adapter = self.deciders[member], self._writers[member]
             team.await_progress(decided, row - 1, min(2, columns))
             d.source, d.coder.contexts = source, inherited.pop(row)
-            learner.coder = new_coder(WRITING, d.coder.contexts)
+            adapter.coder = new_coder(WRITING, d.coder.contexts)  # with no room, it only adapts the contexts
             for column in range(columns):
                 team.await_progress(decided, row - 1, min(column + 2, columns))
                 decide_ctu(d, row, column)
-                code_ctu(learner, row, column)
+                code_ctu(adapter, row, column)
                 if column == min(1, columns - 1):
                     inherited[row + 1] = d.coder.contexts.copy()
                 team.advance(decided, row, column + 1)

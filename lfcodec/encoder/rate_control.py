@@ -40,7 +40,7 @@ class RateControl:
     def base_qp(self, plan: Plan) -> int:
         end = self._end_of_horizon(plan.frame)
         layers = Counter(
-            layer_of(frame, self._gop, self._period)
+            layer_of(frame, self._gop, self._period, self.frame_count)
             for frame in range(self._next, end)
             if frame not in self._ahead
         )

@@ -1,4 +1,4 @@
-"""Turns the user's switches into a sequence's tools and the mode decision's working state."""
+"""Turns the user's switches into the mode decision's working state."""
 
 import math
 

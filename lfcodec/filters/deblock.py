@@ -18,7 +18,7 @@ from lfcodec.jit import Vec, View, inline, kernel
 from lfcodec.jit.simd import LANES, lane_bits, load, select, splat, store, transpose_tile
 from lfcodec.residual.quantise import quantiser_step
 
-LEFT_EDGE, TOP_EDGE, LUMA_CODED = 1, 2, 4
+LEFT_EDGE, TOP_EDGE, HAS_LEVELS = 1, 2, 4
 _LIMIT_PER_STEP = np.array([0, 24, 32])  # by strength, in 1/256 of the quantiser step
 
 
@@ -30,7 +30,7 @@ def _mark_transform_blocks(coding: Coding, block: Block, rect: Rect, number: int
             if not is_empty(child):
                 _mark_transform_blocks(coding, block, child, 4 * number + 1 + index)
         return
-    edges, coded = coding.edges.at(rect.y, rect.x), LUMA_CODED * (block.luma_coded >> number & 1)
+    edges, coded = coding.edges.at(rect.y, rect.x), HAS_LEVELS * (block.luma_coded >> number & 1)
     for y in range(rect.h):
         for x in range(rect.w):
             edges[y, x] = coded | (0 if x else LEFT_EDGE) | (0 if y else TOP_EDGE)
@@ -52,7 +52,7 @@ def _edge_limit(coding: Coding, plane: int, x: int, y: int, edge: int) -> int:
     own, other = coding.owners[y, x], coding.owners[other_y, other_x]
     first, second = coding.blocks[other], coding.blocks[own]
     if plane == LUMA:
-        is_coded = (coding.edges[y, x] | coding.edges[other_y, other_x]) & LUMA_CODED
+        is_coded = (coding.edges[y, x] | coding.edges[other_y, other_x]) & HAS_LEVELS
     else:
         is_coded = own != other and (first.chroma_coded | second.chroma_coded) >> plane & 1
     strength = 2 if first.is_intra or second.is_intra else 1 if is_coded else 0

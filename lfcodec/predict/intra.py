@@ -11,7 +11,7 @@ Specification 10.
 
 import numpy as np
 
-from lfcodec.core.blocks import DC, DIAGONAL, HORIZONTAL, PLANAR, VERTICAL, Rect
+from lfcodec.core.blocks import DC, DIAGONAL, HORIZONTAL, PLANAR, SELF, VERTICAL, Rect
 from lfcodec.core.rows import clip_sample, fill, transpose, widen
 from lfcodec.core.state import MID_GREY, Shape, Workspace, neighbour_index, plane_rect, shape_of
 from lfcodec.jit import Ints, inline, kernel
@@ -54,7 +54,7 @@ def gather_border(ws: Workspace, rect: Rect, plane: int) -> None:
     known = plane_rect(sequence, Rect(rect.x, rect.y, wide, high), plane)
     above, left = min(known.w // cell_w, reach), min(known.h // cell_h, reach)
     first, last = (-1 - left if left else 0), (above - 1 if above else -2)
-    samples = ws.coding.pictures[0].planes[plane].samples.at(area.y, area.x)
+    samples = ws.coding.pictures[SELF].planes[plane].samples.at(area.y, area.x)
     border, transposed = ws.border, ws.border_transposed
     for n in range(-1 - reach - OVERRUN, reach + OVERRUN):
         nearest = min(max(n, first), last)  # a missing cell repeats the nearest that exists
@@ -65,8 +65,9 @@ def gather_border(ws: Workspace, rect: Rect, plane: int) -> None:
             widen(cell, border.at(0, n * cell_w), cell_w, cell_h)
         else:
             fill(border.at(0, n * cell_w), cell_w, cell_h, MID_GREY)
-    for n in range(-1 - reach - OVERRUN, reach + OVERRUN if cell_w * cell_h > 1 else -reach - 1 - OVERRUN):
-        transpose(border.at(0, (-2 - n) * cell_w), transposed.at(0, n * cell_h), cell_w, cell_h)
+    if cell_w * cell_h > 1:
+        for n in range(-1 - reach - OVERRUN, reach + OVERRUN):
+            transpose(border.at(0, (-2 - n) * cell_w), transposed.at(0, n * cell_h), cell_w, cell_h)
 
 
 @inline

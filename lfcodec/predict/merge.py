@@ -73,6 +73,36 @@ def previous_block(ws: Workspace, rect: Rect, index: int) -> int:
     return index - BLOCKS_PER_CTU + ws.coding.block_counts[ctu - 1] - 1
 
 
+@inline
+def _offer_history(ws: Workspace, rect: Rect, area: Rect, found: int, wanted: int) -> int:
+    index = ws.index
+    for _ in range(HISTORY_DEPTH):
+        index = previous_block(ws, rect, index)
+        if index < 0 or found >= min(wanted, MERGE_CANDIDATES - 2):
+            break
+        found = _offer_block(ws, area, index, found)
+    return found
+
+
+@kernel
+def _offer_lenses(ws: Workspace, area: Rect, found: int) -> int:
+    for lens in range(LENS_CANDIDATES):
+        motion = lens_candidate(ws, area, lens)
+        found = _offer_motions(ws, area, motion, motion, found)
+    return found
+
+
+@inline
+def _offer_pairs(ws: Workspace, area: Rect, found: int, wanted: int) -> int:
+    """Pair the first three candidates: one's first hypothesis with a later one's last."""
+    for second in range(1, min(found, 3)):
+        if found < wanted:
+            last = ws.candidates[second].motions[ws.candidates[second].count - 1]
+            for first in range(second):
+                found = _offer_motions(ws, area, ws.candidates[first].motions[0], last, found)
+    return found
+
+
 @kernel
 def list_merge_candidates(ws: Workspace, rect: Rect, wanted: int) -> int:
     """Put at least the first `wanted` candidates in `ws.candidates`; return how many, up to `wanted`."""
@@ -85,29 +115,17 @@ def list_merge_candidates(ws: Workspace, rect: Rect, wanted: int) -> int:
             return wanted
     past = collocated(ws, rect)
     if past.ref:
-        found = _offer_motions(
-            ws, area, scaled_to(ws, past, past.ref, 1), scaled_to(ws, past, past.ref, second_ref), found
-        )
-    index = ws.index
-    for _ in range(HISTORY_DEPTH if tools.history_candidates else 0):
-        index = previous_block(ws, rect, index)
-        if index < 0 or found >= min(wanted, MERGE_CANDIDATES - 2):
-            break
-        found = _offer_block(ws, area, index, found)
-    for lens in range(LENS_CANDIDATES if tools.lens_candidates and coding.reference_count == 0 else 0):
-        motion = lens_candidate(ws, area, lens)
-        found = _offer_motions(ws, area, motion, motion, found)
-    for second in range(1, min(found, 3)):
-        for first in range(second if found < wanted else 0):
-            other = ws.candidates[second]
-            found = _offer_motions(
-                ws, area, ws.candidates[first].motions[0], other.motions[other.count - 1], found
-            )
+        first, second = scaled_to(ws, past, past.ref, 1), scaled_to(ws, past, past.ref, second_ref)
+        found = _offer_motions(ws, area, first, second, found)
+    if tools.history_candidates:
+        found = _offer_history(ws, rect, area, found, wanted)
+    if tools.lens_candidates and coding.reference_count == 0:
+        found = _offer_lenses(ws, area, found)
+    found = _offer_pairs(ws, area, found, wanted)
     if coding.reference_count and found < wanted:
         still = Motion(0, 0, 1, tools.ray_only)
         found = _offer_motions(ws, area, still, Motion(0, 0, second_ref, tools.ray_only), found)
         found = _offer_motions(ws, area, still, still, found)
-    for lens in range(LENS_CANDIDATES if tools.lens_candidates and found < wanted else 0):
-        motion = lens_candidate(ws, area, lens)
-        found = _offer_motions(ws, area, motion, motion, found)
+    if tools.lens_candidates and found < wanted:
+        found = _offer_lenses(ws, area, found)
     return min(found, wanted)

@@ -9,7 +9,7 @@ Specification 12.6.
 
 from lfcodec.core.blocks import Block, Rect
 from lfcodec.core.rows import first_lanes
-from lfcodec.core.state import LUMA, Workspace, neighbour_index, plane_rect
+from lfcodec.core.state import LUMA, Workspace, plane_rect
 from lfcodec.jit import Ints, inline, kernel
 from lfcodec.jit.simd import LANES, load, store
 from lfcodec.predict.inter import predict_area
@@ -39,36 +39,26 @@ def _blend_strip(ws: Workspace, neighbour: Block, strip: Rect, is_top: bool, out
             store(out, y, x, own + ((load(other, y, x) - own) * weight + 32 >> 6))
 
 
+@inline
+def _blend_with(ws: Workspace, block: Block, other: Block, units: Rect, is_top: bool, out: Ints) -> None:
+    if not other.is_intra and not has_same_motion(block, other):
+        sequence = ws.coding.sequence
+        area, strip = plane_rect(sequence, block.rect, LUMA), plane_rect(sequence, units, LUMA)
+        _blend_strip(ws, other, strip, is_top, out.at(strip.y - area.y, strip.x - area.x))
+
+
 @kernel
 def overlap_edges(ws: Workspace, block: Block, out: Ints) -> None:
-    """Blend the luma prediction in `out`: first along the top, then along the left."""
-    sequence, rect = ws.coding.sequence, block.rect
-    area = plane_rect(sequence, rect, LUMA)
-    for is_top in (True, False):
-        length, depth, done = (
-            rect.w if is_top else rect.h,
-            min((rect.h if is_top else rect.w) + 1 >> 1, MAX_DEPTH),
-            0,
-        )
-        while done < length:
-            index = (
-                neighbour_index(ws, rect.x + done, rect.y - 1)
-                if is_top
-                else neighbour_index(ws, rect.x - 1, rect.y + done)
-            )
-            if index < 0:
-                break
-            other = ws.coding.blocks[index]
-            end = min(
-                other.rect.x + other.rect.w - rect.x if is_top else other.rect.y + other.rect.h - rect.y,
-                length,
-            )
-            if not other.is_intra and not has_same_motion(block, other):
-                units = (
-                    Rect(rect.x + done, rect.y, end - done, depth)
-                    if is_top
-                    else Rect(rect.x, rect.y + done, depth, end - done)
-                )
-                strip = plane_rect(sequence, units, LUMA)
-                _blend_strip(ws, other, strip, is_top, out.at(strip.y - area.y, strip.x - area.x))
-            done = end
+    """Blend the luma prediction in `out` with each neighbour along the top, then along the left."""
+    rect, coding = block.rect, ws.coding
+    x, y = rect.x, rect.y
+    while rect.y and x < rect.x + rect.w:
+        other = coding.blocks[coding.owners[rect.y - 1, x]]
+        end = min(other.rect.x + other.rect.w, rect.x + rect.w)
+        _blend_with(ws, block, other, Rect(x, rect.y, end - x, min(rect.h + 1 >> 1, MAX_DEPTH)), True, out)
+        x = end
+    while rect.x and y < rect.y + rect.h:
+        other = coding.blocks[coding.owners[y, rect.x - 1]]
+        end = min(other.rect.y + other.rect.h, rect.y + rect.h)
+        _blend_with(ws, block, other, Rect(rect.x, y, min(rect.w + 1 >> 1, MAX_DEPTH), end - y), False, out)
+        y = end

@@ -11,6 +11,7 @@ _EXPORTS = {
     "bench": ["run_experiment"],
     "clips": ["Clip", "Simulation", "load_clips"],
     "compare": ["compare_files"],
+    "conformance": ["check_conformance"],
     "drawings": ["draw_heat_map", "draw_picture"],
     "executors": ["open_executor"],
     "experiment": ["Comparison", "Experiment"],
