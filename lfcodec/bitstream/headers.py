@@ -70,7 +70,7 @@ class PictureHeader:
 
 
 def frame_hash(frame: Frame, number: int) -> int:
-    """The low 16 bits of the samples' CRC-32, plane by plane and little-endian, started from the frame's number."""
+    """The low 16 bits of the little-endian samples' CRC-32, started from the frame's number."""
     crc = number & 0xFFFFFFFF
     for plane in frame.planes:
         crc = zlib.crc32(plane.astype(plane.dtype.newbyteorder("<"), order="C", copy=False).data, crc)

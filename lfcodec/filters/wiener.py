@@ -127,18 +127,32 @@ def nonlocal_taps(wiener: Wiener, y: int, x: int, centre: Vec) -> tuple[Vec, Vec
     return 2 * _pull(wiener, middle, centre), _pull(wiener, around >> 2, middle)
 
 
+@inline
+def _finish_row(wiener: Wiener, weights: Ints, y: int, x: int, centre: Vec, change: Vec) -> None:
+    if wiener.tap_count > wiener.pair_count:
+        middle, around = nonlocal_taps(wiener, y, x, centre)
+        change += middle * weights[wiener.pair_count] + around * weights[wiener.pair_count + 1]
+    store(wiener.target, y, x, clip_sample(centre + (change >> WEIGHT_BITS)))
+
+
 @kernel
 def _filter_tile(wiener: Wiener, top: int, left: int) -> None:
+    """Four rows at a time share each tap's set-up. Rows below the picture fall in the margin."""
     weights = wiener.weights.at(tile_class(wiener, top, left), 0)
-    for y in range(top, min(top + TILE, wiener.layout.height)):
-        at, change = wiener.source.at(y, left), splat(1 << WEIGHT_BITS - 1)
-        centre = load(at, 0, 0)
+    for y in range(top, top + TILE, 4):
+        at = wiener.source.at(y, left)
+        a, b, c, d = load(at, 0, 0), load(at, 1, 0), load(at, 2, 0), load(at, 3, 0)
+        change_a = change_b = change_c = change_d = splat(1 << WEIGHT_BITS - 1)
         for pair in range(wiener.pair_count):
-            change += pair_tap(wiener, at, pair, centre) * weights[pair]
-        if wiener.tap_count > wiener.pair_count:
-            middle, around = nonlocal_taps(wiener, y, left, centre)
-            change += middle * weights[wiener.pair_count] + around * weights[wiener.pair_count + 1]
-        store(wiener.target, y, left, clip_sample(centre + (change >> WEIGHT_BITS)))
+            if weight := weights[pair]:
+                change_a += pair_tap(wiener, at, pair, a) * weight
+                change_b += pair_tap(wiener, at.at(1, 0), pair, b) * weight
+                change_c += pair_tap(wiener, at.at(2, 0), pair, c) * weight
+                change_d += pair_tap(wiener, at.at(3, 0), pair, d) * weight
+        _finish_row(wiener, weights, y, left, a, change_a)
+        _finish_row(wiener, weights, y + 1, left, b, change_b)
+        _finish_row(wiener, weights, y + 2, left, c, change_c)
+        _finish_row(wiener, weights, y + 3, left, d, change_d)
 
 
 @kernel
