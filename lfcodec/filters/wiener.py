@@ -144,7 +144,8 @@ def _filter_tile(wiener: Wiener, top: int, left: int) -> None:
         a, b, c, d = load(at, 0, 0), load(at, 1, 0), load(at, 2, 0), load(at, 3, 0)
         change_a = change_b = change_c = change_d = splat(1 << WEIGHT_BITS - 1)
         for pair in range(wiener.pair_count):
-            if weight := weights[pair]:
+            weight = weights[pair]
+            if weight:
                 change_a += pair_tap(wiener, at, pair, a) * weight
                 change_b += pair_tap(wiener, at.at(1, 0), pair, b) * weight
                 change_c += pair_tap(wiener, at.at(2, 0), pair, c) * weight
