@@ -50,4 +50,4 @@ class EncoderConfig:
 
     def switches(self) -> Switches:
         """Every switch's value: the tool set's, then the preset's, then the overrides."""
-        return resolve_switches(self.tools, self.preset, self.overrides)
+        return resolve_switches(self.tools, self.preset, self.gop, self.overrides)

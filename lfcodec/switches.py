@@ -111,22 +111,24 @@ PRESETS: dict[str, dict[str, Value]] = {
     "medium": {},
     "slow": {
         "binary_splits": 2,
-        "ss_iterations": 3,
-        "intra_trials": 4,
-        "merge_trials": 4,
-        "trial_margin": 30,
-        "source_margin": 80,
-        "skip_threshold": 20,
-        "skips_to_stop": 3,
-        "search_depth": 4,
+        "ss_iterations": 4,
+        "intra_trials": 5,
+        "merge_trials": 5,
+        "trial_margin": 50,
+        "source_margin": 100,
+        "skip_threshold": 10,
+        "skips_to_stop": 4,
+        "search_everywhere": True,
         "me_in_bi": True,
     },
 }
 
 
-def resolve_switches(tools: str, preset: str, overrides: Mapping[str, Value]) -> Switches:
+def resolve_switches(tools: str, preset: str, gop: str, overrides: Mapping[str, Value]) -> Switches:
     known = {switch.name: switch for switch in fields(Switches)}
     values: dict[str, Any] = PRESETS[preset] | TOOL_SETS[tools]
+    if gop == "ld" and values.get("hypotheses", Switches.hypotheses) > 2:
+        values["source_margin"] = 100  # a past reference that is poor alone may still be worth averaging in
     for key, value in overrides.items():
         if key not in known:
             near = get_close_matches(key, known, 1)
