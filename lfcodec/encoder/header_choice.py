@@ -93,7 +93,7 @@ def _lens_tree_wins(frame: Frame, config: EncoderConfig, team: Team) -> bool:
 
 
 def _patches(frame: Frame, grid: LensGrid) -> list[Frame]:
-    """Two patches of whole lenses, a third and two thirds along the diagonal; of a small frame, all of it."""
+    """Two patches of whole lenses, at 1/4 and 3/4 of the diagonal; of a small frame, only one."""
     luma, offsets = (
         frame.planes[1 if frame.format.matrix == "rgb" else 0],
         picture_offset(grid, Tools(lens_tree=1)),

@@ -21,7 +21,7 @@ from numba.np.numpy_support import from_dtype
 from lfcodec.jit import machine
 from lfcodec.jit.types import Struct, Vec, ViewOf, element_dtype, is_a
 
-I8, I16, I32, I64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
+I8, I32, I64 = (ir.IntType(bits) for bits in (8, 32, 64))
 POINTER = I8.as_pointer()
 VECTOR = ir.VectorType(I32, 8)
 
