@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from lfcodec import Encoder, EncoderConfig, Frame, LensGrid, VideoFormat
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
-from lfcodec.core.pictures import import_frame
+from lfcodec.core.conversion import import_frame
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine

@@ -37,6 +37,7 @@ from lfcodec.bitstream.headers import (
     SequenceHeader,
     code_picture_header,
     code_sequence_header,
+    frame_hash,
     tool_conflict,
 )
 from lfcodec.bitstream.tape import Tape
@@ -53,7 +54,7 @@ from lfcodec.bitstream.units import (
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
 from lfcodec.decoder import order
-from lfcodec.decoder.checked import cropping_of, expected_hash, new_picture_decoder
+from lfcodec.decoder.checked import cropping_of, new_picture_decoder
 from lfcodec.decoder.order import PictureReader
 from lfcodec.frame import CHROMA_SHIFTS
 from lfcodec.grid import GRID_KINDS
@@ -246,7 +247,7 @@ def decode_unchecked(stream, threads=1, is_fresh=False):
 def with_true_hashes(stream, decoded):
     """The stream with the hashes that let the public decoder accept these pictures."""
     for picture, frame in reversed(decoded):
-        header = replace(picture.header, hash=expected_hash(picture, frame))
+        header = replace(picture.header, hash=frame_hash(frame, picture.frame))
         unit = picture_unit(Fields(), header, picture.data)
         stream = stream[: picture.offset] + unit + stream[picture.offset + picture.size :]
     return stream

@@ -239,7 +239,7 @@ def test_a_unit_above_the_limit_is_not_read():
 
 
 def test_too_many_stored_pictures(monkeypatch):
-    monkeypatch.setattr("lfcodec.decoder.checked.expected_hash", lambda *_: 0)
+    monkeypatch.setattr("lfcodec.decoder.checked.frame_hash", lambda *_: 0)
     later = [PictureHeader(is_intra=False, references=(0,), is_stored=True)] * MAX_STORED
     noise = random.Random(0).randbytes(2000)
     found, errors = salvage(crafted(VideoFormat(8, 8), PictureHeader(is_stored=True), *later, data=noise))

@@ -101,7 +101,7 @@ def test_each_tile_takes_its_classs_weights_where_the_filter_is_on():
     plane.wiener_filter(np.zeros(wiener.tap_count), 37)
     weights = np.random.default_rng(0).integers(-20, 20, (CLASSES, wiener.tap_count), np.int32)
     wiener.is_on[1, 0] = 0
-    loop_filter.filter(LUMA, Filters(tuple(range(CLASSES))[::-1], weights))
+    loop_filter.filter({LUMA: Filters(tuple(range(CLASSES))[::-1], weights)})
     classes = np.array([[tile_class(wiener, top, left) for left in x[0, ::8]] for top in y[::8, 0]])
     assert (np.diff(classes // DIRECTIONS) >= 0).all(), "the activity rises with the stripes' contrast"
     assert classes[1, -2] % DIRECTIONS != classes[5, -2] % DIRECTIONS and len(np.unique(classes)) > 6

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import AGE, CERTAIN, FAST, SLOW
+from lfcodec.bitstream.arithmetic import AGE, CERTAIN, CONTEXT_COLUMNS, FAST, SLOW
 from lfcodec.bitstream.priors import PRIORS
 
 ELEMENTS: dict[str, range] = {}
@@ -66,7 +66,7 @@ _UNTRAINED_AGE, _TRAINED_AGE = 2, 24
 
 
 def initial_contexts(lens_tree: int, is_intra: bool) -> np.ndarray:
-    contexts = np.empty((CONTEXT_COUNT, 3), np.int32)
+    contexts = np.empty((CONTEXT_COUNT, CONTEXT_COLUMNS), np.int32)
     contexts[:, (FAST, SLOW)], contexts[:, AGE] = CERTAIN // 2, _UNTRAINED_AGE
     for name, text in PRIORS[2 * lens_tree + (not is_intra)].items():
         priors, rows = np.frombuffer(bytes.fromhex(text), np.uint8), contexts[ELEMENTS[name].start :]

@@ -3,8 +3,10 @@
 import itertools
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+
+_SPANS_PER_MEMBER = 4  # in a wavefront's row: fewer leave the threads in lockstep, more cost calls
 
 
 def available_cores() -> int:
@@ -41,11 +43,25 @@ class Team:
         try:
             work(0)
             for helper in helpers:
-                helper.result()
+                if not helper.cancel():  # one that has not woken yet has nothing left to do
+                    helper.result()
         except BaseException:
             self._fail()
-            wait(helpers)
+            wait([helper for helper in helpers if not helper.cancel()])
             raise
+
+    def wavefront(
+        self, progress: list[int], row: int, columns: int, longest: int
+    ) -> Iterator[tuple[int, int]]:
+        """Yield a row's spans of columns as (first, end), each once the row above is a column beyond it.
+
+        Each row's spans end one column left of those above, so that no row waits for more than it needs.
+        """
+        span = min(max(columns // (_SPANS_PER_MEMBER * self.size), 1), longest)
+        for first, end in itertools.pairwise([0, *range(span - row % span, columns, span), columns]):
+            self.await_progress(progress, row - 1, min(end + 1, columns))
+            yield first, end
+            self.advance(progress, row, end)
 
     def advance(self, progress: list[int], row: int, value: int) -> None:
         """Tell the tasks that wait for this row how far it is."""

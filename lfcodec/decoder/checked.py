@@ -51,11 +51,6 @@ def new_picture_decoder(header: SequenceHeader, team: Team) -> DecodesPictures:
     return PictureDecoder(header, team)
 
 
-def expected_hash(picture: CodedPicture, frame: Frame) -> int:
-    """What a picture's header must hold if it decodes to this frame."""
-    return frame_hash(frame, picture.frame)
-
-
 class CheckedDecoder:
     """Returns only frames that match the encoder's hash. Its errors name the picture and its offset."""
 
@@ -73,7 +68,7 @@ class CheckedDecoder:
             check_memory(format, self._stored, waiting)
             self._decoder = self._decoder or self.new_decoder()
             frame = self._decoder.decode(header, picture.frame, picture.data)
-            if expected_hash(picture, frame) != header.hash:
+            if frame_hash(frame, picture.frame) != header.hash:
                 raise StreamError("the stream is damaged: the picture does not match the encoder's hash")
             frame = self.restore(frame)
         except MemoryError:

@@ -11,15 +11,10 @@ from lfcodec.bitstream.contexts import ContextMemory
 from lfcodec.bitstream.expectation import new_expectation
 from lfcodec.bitstream.headers import MAX_STORED, PictureHeader, SequenceHeader
 from lfcodec.core.blocks import Rect
+from lfcodec.core.conversion import export_frame, frame_areas
 from lfcodec.core.geometry import build_sequence, ctu_side, new_plane, picture_offset
-from lfcodec.core.pictures import (
-    export_frame,
-    fill_margin,
-    frame_areas,
-    new_coding,
-    new_picture,
-    new_workspace,
-)
+from lfcodec.core.margins import fill_margin, for_each_band, with_margin
+from lfcodec.core.pictures import new_coding, new_picture, new_workspace
 from lfcodec.core.state import LUMA, MID_GREY, NO_BLOCK, Picture, Workspace
 from lfcodec.core.team import Team
 from lfcodec.decoder.loop_filter import LoopFilter
@@ -75,7 +70,7 @@ class Engine:
         return self._context_memory.start(header.is_intra, header.context_slot)
 
     def export(self) -> Frame:
-        return export_frame(self.coding.pictures[0], self.format, self.areas)
+        return export_frame(self.coding.pictures[0], self.format, self.sequence, self.areas, self.team)
 
     def finish(self, header: PictureHeader, contexts: np.ndarray) -> None:
         picture = self.coding.pictures[0]
@@ -86,14 +81,16 @@ class Engine:
         (self.stored if header.is_stored else self._spare_pictures).insert(0, picture)
 
     def prepare_reference(self, picture: Picture) -> None:
-        self.team.run(self.sequence.plane_count, lambda _, plane: self._prepare_plane(picture, plane))
+        sequence = self.sequence
 
-    def _prepare_plane(self, picture: Picture, index: int) -> None:
-        layout, plane = self.sequence.layouts[index], picture.planes[index]
-        fill_margin(layout, plane.samples)
-        if self.sequence.tools.shading:
-            flatten(layout, plane, Rect(0, 0, layout.width, layout.height))
-            fill_margin(layout, plane.flat)
+        def prepare(index: int, band: Rect) -> None:
+            layout, plane = sequence.layouts[index], picture.planes[index]
+            fill_margin(layout, plane.samples, band)
+            if sequence.tools.shading:
+                flatten(layout, plane, band)
+                fill_margin(layout, plane.flat, band)
+
+        for_each_band(self.team, sequence, range(sequence.plane_count), prepare)
 
     def _drop(self, places: range | tuple[int, ...]) -> None:
         self._spare_pictures += [self.stored.pop(place) for place in reversed(places)]
@@ -102,9 +99,14 @@ class Engine:
         tile, rates, layouts = shading.tile(), rates_struct(shading.rates), self.sequence.layouts
         for index, layout in enumerate(layouts):
             layout.black = 0 if index == LUMA else MID_GREY
-            if index == 2:
+            if index == 2:  # the chroma planes share one
                 layout.gain, layout.inverse_gain = layouts[1].gain, layouts[1].inverse_gain
             else:
                 layout.gain, layout.inverse_gain = new_plane(layout), new_plane(layout)
-                paint_gain(layout, rates, tile)
         self.sequence.layouts = layouts  # kernels see a copy of each Layout, which this renews
+        for_each_band(
+            self.team,
+            self.sequence,
+            range(min(self.sequence.plane_count, 2)),
+            lambda plane, band: paint_gain(layouts[plane], rates, tile, with_margin(layouts[plane], band)),
+        )

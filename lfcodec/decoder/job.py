@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, NoReturn
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NoReturn
 from lfcodec.errors import InputError, StreamError
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
-from lfcodec.io.recorder import Recorder
+from lfcodec.io.recorder import Recorder, writing_behind
 from lfcodec.io.signatures import identify
 from lfcodec.io.sink import Sink
 from lfcodec.io.source import PathLike, check_range, warn_if_short
@@ -60,10 +60,12 @@ def decode_file(
         if views:
             recorder.sink = _open_views(output, views, decoder, staging)
         errors: list[StreamError] = []
-        for frame in _good_frames(decoder, seek, frames, errors):
-            recorder.write(frame)
-            if on_progress:
-                on_progress(recorder.count, frames)
+        # A thread that is stuck on a pipe could not be stopped.
+        with _writer(recorder, threads != 1 and not staging.has_pipe) as write:
+            for count, frame in enumerate(_good_frames(decoder, seek, frames, errors), 1):
+                write(frame)
+                if on_progress:
+                    on_progress(count, frames)
         if errors:
             _salvage_and_raise(stream.name, errors, recorder, staging)
         if not recorder.count:
@@ -93,6 +95,10 @@ def _open_views(output: PathLike | None, views: bool | str, decoder: "Decoder", 
         raise InputError("the stream has no lens grid; decode it, then use lftool views with --pitch")
     suffix = views if isinstance(views, str) else None
     return ViewFolderSink(output or "", decoder.format, staging, decoder.grid, suffix)
+
+
+def _writer(recorder: Recorder, is_behind: bool) -> AbstractContextManager[Callable[[Frame], None]]:
+    return writing_behind(recorder) if is_behind else nullcontext(recorder.write)
 
 
 def _good_frames(

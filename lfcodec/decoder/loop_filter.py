@@ -6,14 +6,13 @@ Specification 7.1.
 from lfcodec.bitstream.filter_syntax import remember
 from lfcodec.core.blocks import Rect
 from lfcodec.core.geometry import new_plane
-from lfcodec.core.pictures import fill_margin
+from lfcodec.core.margins import fill_margin, for_each_band
 from lfcodec.core.state import LUMA, Coding, Workspace
 from lfcodec.core.team import Team
 from lfcodec.filters.deblock import deblock_column, deblock_row
 from lfcodec.filters.nonlocal_mean import Nonlocal, average_row, new_nonlocal
-from lfcodec.filters.wiener import Filters, difference_limit, filter_squares, new_wiener
+from lfcodec.filters.wiener import Filters, coding_error, difference_limit, filter_squares, new_wiener
 from lfcodec.predict.shading import flatten
-from lfcodec.residual.quantise import quantiser_step
 
 
 class LoopFilter:
@@ -40,29 +39,34 @@ class LoopFilter:
     def prepare(self, planes: list[int]) -> None:
         """Make the inputs of these planes' Wiener filters ready."""
         for plane in planes:
-            wiener = self.wieners[plane]
-            wiener.source = self._coding.pictures[0].planes[plane].samples
-            wiener.limit = difference_limit(self._coding)
-            fill_margin(wiener.layout, wiener.source)
+            self.wieners[plane].source = self._coding.pictures[0].planes[plane].samples
+            self.wieners[plane].limit = difference_limit(self._coding)
+        for_each_band(self._team, self._coding.sequence, planes, self._prepare_band)
         if self._nonlocal and LUMA in planes:
             self._average_matches(self._nonlocal)
 
-    def _average_matches(self, state: Nonlocal) -> None:
-        layout, plane, workspaces = state.layout, self._coding.pictures[0].planes[LUMA], self._workspaces
-        if self._coding.sequence.tools.shading:
-            flatten(layout, plane, Rect(0, 0, layout.width, layout.height))
-            fill_margin(layout, plane.flat)
-        state.plane, state.noise = plane, int(quantiser_step(self._coding.qp, 0)) * 11 >> 4
-        self._team.run(
-            self._coding.sequence.ctus_y, lambda member, row: average_row(state, workspaces[member], row)
-        )
-        fill_margin(layout, state.mean)
+    def _prepare_band(self, index: int, band: Rect) -> None:
+        layout, plane = self.wieners[index].layout, self._coding.pictures[0].planes[index]
+        fill_margin(layout, plane.samples, band)
+        if index == LUMA and self._nonlocal and self._nonlocal.is_shaded:
+            flatten(layout, plane, band)
+            fill_margin(layout, plane.flat, band)
 
-    def filter(self, plane: int, filters: Filters) -> None:
-        """Fill the Wiener filter's target."""
-        wiener = self.wieners[plane]
-        wiener.weights = filters.weights[list(filters.classes)]
-        self._team.run(len(wiener.is_on), lambda _, row: filter_squares(wiener, row))
+    def _average_matches(self, state: Nonlocal) -> None:
+        coding, team, workspaces = self._coding, self._team, self._workspaces
+        state.plane, state.noise = coding.pictures[0].planes[LUMA], coding_error(coding.qp) >> 1
+        team.run(coding.sequence.ctus_y, lambda member, row: average_row(state, workspaces[member], row))
+        for_each_band(
+            team, coding.sequence, [LUMA], lambda _, band: fill_margin(state.layout, state.mean, band)
+        )
+
+    def filter(self, chosen: dict[int, Filters]) -> None:
+        """Fill the targets of these planes' Wiener filters."""
+        wieners = [self.wieners[plane] for plane in chosen]
+        for wiener, filters in zip(wieners, chosen.values(), strict=True):
+            wiener.weights = filters.weights[list(filters.classes)]
+        rows = [(wiener, row) for wiener in wieners for row in range(len(wiener.is_on))]
+        self._team.run(len(rows), lambda _, index: filter_squares(*rows[index]))
 
     def accept(self, plane: int, filters: Filters) -> None:
         """Make the filtered plane the picture's."""

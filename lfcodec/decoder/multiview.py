@@ -16,8 +16,9 @@ import numpy as np
 from lfcodec.bitstream.arithmetic import READING, Coder, code_bits, new_coder
 from lfcodec.bitstream.contexts import initial_contexts
 from lfcodec.bitstream.headers import MAX_STORED, PictureHeader, SequenceHeader
+from lfcodec.core.conversion import export_frame, frame_areas, import_frame
 from lfcodec.core.geometry import build_sequence
-from lfcodec.core.pictures import export_frame, frame_areas, import_frame, new_picture
+from lfcodec.core.pictures import new_picture
 from lfcodec.core.state import MAX_CODED_QP, MAX_REFERENCES, MID_GREY, SAMPLE_MAX, Picture, Tools
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
@@ -172,7 +173,7 @@ class Multiview:
             chroma = ((_doubled(plane) + MID_GREY).clip(0, SAMPLE_MAX) for plane in frame.planes[1:])
             frame = Frame((frame.planes[0], *chroma), frame.format)
         import_frame(frame, self._lenslet, self._areas, self._joined)
-        return export_frame(self._joined, self._format, self._areas)
+        return export_frame(self._joined, self._format, self._lenslet, self._areas, self._engine.team)
 
 
 def _distance(view: View, other: View) -> int:

@@ -17,8 +17,6 @@ from lfcodec.decoder.engine import Engine
 from lfcodec.decoder.reconstruct import reconstruct_ctus
 from lfcodec.frame import Frame
 
-_SPANS_PER_ROW = 4
-
 
 class PictureDecoder:
     def __init__(self, header: SequenceHeader, team: Team) -> None:
@@ -37,8 +35,8 @@ class PictureDecoder:
         self._decode_blocks(coder)
         loop_filter.deblock()
         loop_filter.prepare(list(filters))
+        loop_filter.filter(filters)
         for plane, chosen in filters.items():
-            loop_filter.filter(plane, chosen)
             loop_filter.accept(plane, chosen)
         frame = engine.export()
         engine.finish(header, coder.contexts)
@@ -49,7 +47,6 @@ class PictureDecoder:
 
     def _decode_blocks(self, coder: Coder) -> None:
         team, rows, columns = self.engine.team, self.engine.sequence.ctus_y, self.engine.sequence.ctus_x
-        span = columns if team.size == 1 else -(-columns // _SPANS_PER_ROW)
         parsed, reconstructed = [0] * rows, [0] * rows
         for syntax in self._syntaxes:
             syntax.coder = coder
@@ -59,10 +56,7 @@ class PictureDecoder:
             code_ctu_row(self._syntaxes[member], row)
             check_not_overrun(coder)
             team.advance(parsed, row, 1)
-            for first in range(0, columns, span):
-                end = min(first + span, columns)
-                team.await_progress(reconstructed, row - 1, min(end + 1, columns))
+            for first, end in team.wavefront(reconstructed, row, columns, longest=columns):
                 reconstruct_ctus(self.engine.workspaces[member], row, first, end)
-                team.advance(reconstructed, row, end)
 
         team.run(rows, decode_row)

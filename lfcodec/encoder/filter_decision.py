@@ -6,10 +6,11 @@ from lfcodec.bitstream.arithmetic import Coder
 from lfcodec.bitstream.filter_syntax import code_filters
 from lfcodec.core.team import Team
 from lfcodec.decoder.loop_filter import LoopFilter
-from lfcodec.encoder.wiener_training import accumulate_row, gain_of, switch_squares, train_filters
+from lfcodec.encoder.wiener_training import accumulate_rows, gain_of, switch_squares, train_filters
 from lfcodec.filters.wiener import TILE, Filters, Wiener
 
 _ENOUGH_TILES = 8192  # larger pictures are sampled
+_ROWS_PER_CALL = 16  # of tiles; shorter calls would queue for the GIL
 _SWITCHING_BITS = 4
 
 
@@ -28,7 +29,7 @@ def choose_filters(
     if _expected_gain(sums, filters) <= lam * bits:
         return None
     wiener.is_on.fill(1)
-    loop_filter.filter(plane, filters)
+    loop_filter.filter({plane: filters})
     gains = [0.0] * len(wiener.is_on)
 
     def switch_row(_: int, row: int) -> None:
@@ -43,10 +44,12 @@ def _correlate(wiener: Wiener, original: np.ndarray, team: Team) -> np.ndarray:
     step = max(rows * (wiener.layout.width // TILE) // _ENOUGH_TILES, 1)
     sums = np.zeros((team.size, wiener.class_count * size, size), np.int64)
     taps = np.zeros((team.size, size, TILE * TILE), np.int32)
-    team.run(
-        rows,
-        lambda member, row: accumulate_row(wiener, original, row * TILE, step, taps[member], sums[member]),
-    )
+
+    def accumulate(member: int, part: int) -> None:
+        first, end = part * _ROWS_PER_CALL, min((part + 1) * _ROWS_PER_CALL, rows)
+        accumulate_rows(wiener, original, first, end, step, taps[member], sums[member])
+
+    team.run(-(-rows // _ROWS_PER_CALL), accumulate)
     return sums.sum(axis=0).reshape(-1, size, size)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.config import EncoderConfig
+from lfcodec.core.conversion import import_frame
 from lfcodec.core.geometry import picture_offset, suits_lens_tree
-from lfcodec.core.pictures import import_frame, new_picture
+from lfcodec.core.pictures import new_picture
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
 from lfcodec.encoder.picture import PictureEncoder

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lfcodec.core.pictures import import_frame, new_picture, new_scratch
+from lfcodec.core.conversion import import_frame
+from lfcodec.core.pictures import new_picture, new_scratch
 from lfcodec.core.state import MAX_REFERENCES, Picture
 from lfcodec.decoder.engine import Engine
 from lfcodec.encoder.decider import Decider

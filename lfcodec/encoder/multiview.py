@@ -13,7 +13,8 @@ from lfcodec.bitstream.arithmetic import finish_writing
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, frame_hash
 from lfcodec.config import EncoderConfig
-from lfcodec.core.pictures import export_frame, import_frame, new_picture
+from lfcodec.core.conversion import export_frame, import_frame
+from lfcodec.core.pictures import new_picture
 from lfcodec.core.state import RAY_FINE, Picture, Tools
 from lfcodec.core.team import Team
 from lfcodec.decoder.multiview import Multiview, deep_format, difference, view_header
@@ -64,7 +65,11 @@ class _FrameEncoder(PictureEncoder):
 
     def encode(self, source: Picture, header: PictureHeader) -> tuple[bytes, Frame]:
         multiview, writer, fields = self._multiview, new_writer(self._room), Fields()
-        views = multiview.split(export_frame(source, deep_format(self.engine.format), self.engine.areas))
+        lenslet = self.engine
+        deep = export_frame(
+            source, deep_format(lenslet.format), lenslet.sequence, lenslet.areas, lenslet.team
+        )
+        views = multiview.split(deep)
         wants_tmvc = multiview.structure == "adaptive" and prefers_tmvc(
             views, multiview.reference_frames(header, source.order)
         )

@@ -9,7 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import WRITING, Coder, finish_writing, new_coder, refresh_prices
+from lfcodec.bitstream.arithmetic import (
+    CONTEXT_COLUMNS,
+    WRITING,
+    Coder,
+    finish_writing,
+    new_coder,
+    refresh_prices,
+)
+from lfcodec.bitstream.coefficients import Syntax
 from lfcodec.bitstream.contexts import CONTEXT_COUNT
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.filter_syntax import code_plane_filter
@@ -18,20 +26,33 @@ from lfcodec.bitstream.tree_syntax import code_ctu, code_ctu_row
 from lfcodec.core.state import Picture
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
-from lfcodec.encoder.decider import Effort
+from lfcodec.encoder.decider import Decider, Effort
 from lfcodec.encoder.filter_decision import choose_filters
 from lfcodec.encoder.quality import lambda_of, set_quality
 from lfcodec.encoder.setup import new_decider
 from lfcodec.encoder.tree_decision import decide_ctu
 from lfcodec.frame import Frame
+from lfcodec.jit import Ints, kernel
 from lfcodec.switches import Switches
 
 _BYTES_PER_SAMPLE = 8  # more than the worst picture can take; untouched memory costs nothing
+_LONGEST_SPAN = 4  # CTUs in one kernel call, during which Ctrl-C must wait
+
+
+@kernel
+def _decide_ctus(d: Decider, adapter: Syntax, row: int, first: int, end: int, handed_down: Ints) -> None:
+    """The row below takes over the contexts as they stand after the second CTU."""
+    for column in range(first, end):
+        decide_ctu(d, row, column)
+        code_ctu(adapter, row, column)
+        if column == min(1, d.ws.coding.sequence.ctus_x - 1):
+            for index in range(CONTEXT_COUNT * CONTEXT_COLUMNS):
+                handed_down[index] = d.coder.contexts[index]
 
 
 def new_writer(room: np.ndarray) -> Coder:
     """Each picture brings its own contexts."""
-    return new_coder(WRITING, np.zeros((CONTEXT_COUNT, 3), np.int32), room)
+    return new_coder(WRITING, np.zeros((CONTEXT_COUNT, CONTEXT_COLUMNS), np.int32), room)
 
 
 class PictureEncoder:
@@ -67,21 +88,17 @@ class PictureEncoder:
 
     def _decide(self, source: Picture, contexts: np.ndarray) -> None:
         team, rows, columns = self.engine.team, self.engine.sequence.ctus_y, self.engine.sequence.ctus_x
-        decided, inherited = [0] * rows, {0: contexts.copy()}
+        decided, inherited = [0] * rows, np.stack([contexts] * (rows + 1))
 
         def decide_row(member: int, row: int) -> None:
             d, adapter = self.deciders[member], self._writers[member]
-            team.await_progress(decided, row - 1, min(2, columns))
-            d.source, d.coder.contexts = source, inherited.pop(row)
-            adapter.coder = new_coder(WRITING, d.coder.contexts)  # with no room, it only adapts the contexts
-            for column in range(columns):
-                team.await_progress(decided, row - 1, min(column + 2, columns))
-                decide_ctu(d, row, column)
-                code_ctu(adapter, row, column)
-                if column == min(1, columns - 1):
-                    inherited[row + 1] = d.coder.contexts.copy()
-                team.advance(decided, row, column + 1)
+            d.source = source
+            d.coder.contexts = adapter.coder.contexts = inherited[row]
+            for first, end in team.wavefront(decided, row, columns, _LONGEST_SPAN):
+                _decide_ctus(d, adapter, row, first, end, inherited[row + 1])
 
+        for adapter in self._writers:
+            adapter.coder = new_coder(WRITING, contexts)  # with no room, it only adapts the contexts
         team.run(rows, decide_row)
 
     def _filter(self, source: Picture, writer: Coder, lam: float) -> None:

@@ -41,7 +41,7 @@ def _gather_tile(wiener: Wiener, original: Samples, top: int, left: int, taps: I
 
 
 @kernel
-def accumulate_row(wiener: Wiener, original: Samples, top: int, step: int, taps: Ints, sums: Longs) -> None:
+def _accumulate_row(wiener: Wiener, original: Samples, top: int, step: int, taps: Ints, sums: Longs) -> None:
     """Add every `step`-th whole tile of a row of tiles to `sums`: per class, a square of products."""
     size = wiener.tap_count + 1
     for left in range(top // TILE * 5 % step * TILE, wiener.layout.width - TILE + 1, step * TILE):
@@ -53,6 +53,14 @@ def accumulate_row(wiener: Wiener, original: Samples, top: int, step: int, taps:
                 for x in range(0, TILE * LANES, LANES):
                     products += load(taps, i, x) * load(taps, j, x)
                 square[i, j] += total(products) * step
+
+
+@kernel
+def accumulate_rows(
+    wiener: Wiener, original: Samples, first: int, end: int, step: int, taps: Ints, sums: Longs
+) -> None:
+    for row in range(first, end):
+        _accumulate_row(wiener, original, row * TILE, step, taps, sums)
 
 
 @kernel

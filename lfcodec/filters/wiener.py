@@ -78,9 +78,14 @@ def new_wiener(sequence: Sequence, plane: int) -> Wiener:
     return wiener
 
 
+def coding_error(qp: int) -> int:
+    """About how far quantisation moves a 16-bit sample."""
+    return int(quantiser_step(qp, 0)) * 11 >> 3
+
+
 def difference_limit(coding: Coding) -> int:
-    """About the coding error's own size, which a 4D transform keeps lower for the same step."""
-    return min(int(quantiser_step(coding.qp, 0)) * 11 >> 3 + coding.sequence.tools.lens_tree, SAMPLE_MAX >> 2)
+    """A 4D transform keeps the error lower for the same step."""
+    return min(coding_error(coding.qp) >> coding.sequence.tools.lens_tree, SAMPLE_MAX >> 2)
 
 
 @kernel

@@ -1,12 +1,18 @@
 """Where the decoded frames of a job go: to an output, into a checksum, both or neither."""
 
 import hashlib
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.io.outputs import open_staged
 from lfcodec.io.raw import raw_planes
 from lfcodec.io.source import PathLike
 from lfcodec.io.staging import Staging
+
+_FRAMES_BEHIND = 2  # in random access, frames come due in pairs
 
 
 class Recorder:
@@ -30,3 +36,19 @@ class Recorder:
         if self.sink:
             self.sink.close()
         return self._digest.hexdigest() if self._digest else None
+
+
+@contextmanager
+def writing_behind(recorder: Recorder) -> Iterator[Callable[[Frame], None]]:
+    """A `write` that leaves the work to another thread. A failure shows in a later call, or on leaving."""
+    pending: deque[Future] = deque()
+    with ThreadPoolExecutor(1, "lfcodec-writer") as pool:
+
+        def write(frame: Frame) -> None:
+            if len(pending) == _FRAMES_BEHIND:
+                pending.popleft().result()
+            pending.append(pool.submit(recorder.write, frame))
+
+        yield write
+        for job in pending:
+            job.result()

@@ -43,6 +43,7 @@ class Staging:
         self._spools: list[tuple[BinaryIO, BinaryIO]] = []
         self._pending: list[_Pending] = []
         self._new_folders: list[str] = []
+        self.has_pipe = False  # or a device: something that may block a write for ever
 
     def open(self, path: PathLike) -> BinaryIO:
         """A file to write; "-" is standard output. It may be closed early."""
@@ -130,8 +131,10 @@ class Staging:
     def _open_raw(self, name: str) -> io.FileIO:
         if is_standard_output(name):
             sys.stdout.flush()
+            self.has_pipe = True
             return _NamedFile(_STDOUT, "standard output", closefd=False)
         if name == os.devnull or os.path.exists(name) and not os.path.isfile(name):
+            self.has_pipe = True
             return _NamedFile(name, name)
         final = os.path.realpath(name) if os.path.islink(name) else name
         if os.path.exists(final) and not os.access(final, os.W_OK):

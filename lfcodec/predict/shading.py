@@ -74,12 +74,12 @@ def rates_struct(rates: tuple[int, ...]) -> Rates:
 
 
 @kernel
-def paint_gain(layout: Layout, rates: Rates, tile: Ints) -> None:
-    """Fill the plane's gain and its inverse, margin included."""
+def paint_gain(layout: Layout, rates: Rates, tile: Ints, area: Rect) -> None:
+    """Fill an area of the plane's gain and of its inverse."""
     gains: Samples = layout.gain
-    for y in range(-layout.margin, layout.height + layout.margin):
+    for y in range(area.y, area.y + area.h):
         half_y = ((2 * y + 1) << layout.shift_y) - 1  # the sample's centre, in half luma samples
-        for x in range(-layout.margin, layout.width + layout.margin):
+        for x in range(area.x, area.x + area.w):
             half_x = ((2 * x + 1) << layout.shift_x) - 1
             across = (rates.across_x * half_x + rates.across_y * half_y) >> PHASE_BITS - TILE_BITS
             down = (rates.down_x * half_x + rates.down_y * half_y) >> PHASE_BITS - TILE_BITS

@@ -12,7 +12,7 @@ import numpy as np
 
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, tool_conflict
 from lfcodec.core.blocks import BLOCKS_PER_CTU, CTU_UNITS, INTRA_MODES, MAX_HYPOTHESES, Block, Motion, Rect
-from lfcodec.core.pictures import import_frame
+from lfcodec.core.conversion import import_frame
 from lfcodec.core.state import LUMA, MAX_CODED_QP, NO_BLOCK, RAY_FINE, Shape, Tools, Workspace
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
@@ -161,7 +161,7 @@ class Plane:
         self._set_qp(qp)
         wiener.is_on.fill(1)
         loop_filter.prepare([LUMA])
-        loop_filter.filter(LUMA, Filters((0,) * wiener.class_count, whole[None].astype(np.int32)))
+        loop_filter.filter({LUMA: Filters((0,) * wiener.class_count, whole[None].astype(np.int32))})
         return self._export(wiener.target)
 
     @property
