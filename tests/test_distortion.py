@@ -30,6 +30,15 @@ def test_every_measure_matches_its_twin(width, height, kind, seed):
     assert shaded == twin.shaded_sad(a, b, gains[inside])
 
 
+@examples(30)
+@given(sides, sides, seeds)
+def test_the_energy_of_the_largest_coefficients_matches_the_twin(width, height, seed):
+    coefficients = np.random.default_rng(seed).integers(-4096, 4097, (height + 8, width + 8), np.int32)
+    coefficients[0, 0] = (-1) ** seed * 4096 * 512
+    expected = twin.energy(coefficients[:height, :width])
+    assert distortion.coefficient_energy(coefficients, width, height) == expected
+
+
 def test_black_against_white_in_the_largest_block_does_not_overflow():
     white, black = np.full((520, 520), 65535, np.int32), np.zeros((520, 520), np.int32)
     inside = np.s_[:512, :512]

@@ -12,7 +12,9 @@ from lfcodec import LensGrid, VideoFormat
 from lfcodec.bitstream.arithmetic import READING, WRITING, finish_writing, new_coder, refresh_prices
 from lfcodec.bitstream.coefficients import code_levels
 from lfcodec.bitstream.contexts import CONTEXT_COUNT, initial_contexts
-from lfcodec.core.state import Shape
+from lfcodec.core.blocks import Rect
+from lfcodec.core.state import LUMA, Shape
+from lfcodec.encoder.block_cost import quantise
 from lfcodec.encoder.quality import set_quality, step_of
 from lfcodec.encoder.setup import new_decider, new_effort
 from lfcodec.encoder.trellis import NEVER, choose_levels
@@ -156,3 +158,13 @@ def test_any_levels_come_back(shape, seed, density, is_chroma):
     )
     levels[-1, -1] = MAX_MAGNITUDE
     check_levels_come_back(quantiser(False), levels, shape, is_chroma)
+
+
+@pytest.mark.parametrize("lenses", [3, 4, 9, 11, 12, 16])
+def test_the_rounding_of_the_matrices_does_not_show_in_the_cost(lenses):
+    """A flat residual has a vast energy and one coefficient, so 0.1% of gain would swamp the cost."""
+    q, side = quantiser(False), 8 * lenses
+    residual, levels = q.decider.residual, q.decider.trial.level_planes[LUMA].levels
+    residual[:] = 1000
+    change = quantise(q.decider, residual, levels, Rect(0, 0, side, side), LUMA, 0)
+    assert 0 < (change + (1000 * side) ** 2) / q.trellis.lam < 100

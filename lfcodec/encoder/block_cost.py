@@ -19,7 +19,7 @@ from lfcodec.core.rows import copy_levels
 from lfcodec.core.state import LUMA, plane_rect, shape_of
 from lfcodec.decoder.reconstruct import predict
 from lfcodec.encoder.decider import Decider
-from lfcodec.encoder.distortion import energy, satd, subtract
+from lfcodec.encoder.distortion import coefficient_energy, energy, satd, subtract
 from lfcodec.encoder.trellis import NEVER, choose_levels
 from lfcodec.jit import Int16s, Ints, inline, kernel
 from lfcodec.predict.inter import predict_inter
@@ -60,7 +60,12 @@ def quantise(d: Decider, residual: Ints, levels: Int16s, area: Rect, plane: int,
     """What coding the residual changes in the cost; NEVER if no level is worth sending."""
     layout = d.ws.coding.sequence.layouts[plane]
     forward_transform(d.ws, layout, residual, d.trellis.coefficients, shape_of(layout, area), disparity)
-    return choose_levels(d.trellis, levels, shape_of(layout, area), plane != LUMA)
+    change = choose_levels(d.trellis, levels, shape_of(layout, area), plane != LUMA)
+    if change == NEVER:
+        return NEVER
+    # The rounded matrices gain or lose a few thousandths of the energy, which can outweigh the whole cost.
+    gained = coefficient_energy(d.trellis.coefficients, area.w, area.h) - energy(residual, area.w, area.h)
+    return change + gained
 
 
 @kernel

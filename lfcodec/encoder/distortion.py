@@ -8,6 +8,7 @@ from lfcodec.residual.transform import RESIDUAL_SHIFT
 
 _HALF = 1 << RESIDUAL_SHIFT - 1
 _ROWS_PER_SUM = 64  # so many squares fit in 32 bits
+_LOW_BITS = 9
 
 
 @kernel
@@ -26,6 +27,20 @@ def energy(residual: Ints, width: int, height: int) -> int:
             for y in range(top, min(top + _ROWS_PER_SUM, height)):
                 sums += load(residual, y, x) * load(residual, y, x)
             result += total(sums & first_lanes(width - x))
+    return result
+
+
+@kernel
+def coefficient_energy(coefficients: Ints, width: int, height: int) -> int:
+    """A coefficient's square need not fit in 32 bits, so it is taken in two parts."""
+    result = 0
+    for x in range(0, width, LANES):
+        highs = mixed = lows = splat(0)
+        for y in range(height):
+            value = load(coefficients, y, x) & first_lanes(width - x)
+            high, low = value >> _LOW_BITS, value & (1 << _LOW_BITS) - 1
+            highs, mixed, lows = highs + high * high, mixed + high * low, lows + low * low
+        result += (total(highs) << 2 * _LOW_BITS) + (total(mixed) << _LOW_BITS + 1) + total(lows)
     return result
 
 
