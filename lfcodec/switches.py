@@ -9,6 +9,8 @@ from lfcodec.errors import ConfigError
 
 Value = str | int | bool
 VIEW_STRUCTURES = ("serpentine", "smvc", "tmvc", "residual", "residual_tmvc", "adaptive")
+RAY_PRECISIONS = ("off", "integer", "half", "quarter", "fine")
+MCPNS_PATTERNS = ("original", "hexagon", "rhombus")
 _BOOLEANS = {"on": True, "true": True, "1": True, "off": False, "false": False, "0": False}
 
 
@@ -39,7 +41,7 @@ class Switches:
     overlap: bool = _switch(True, "blend a block's edges with its neighbours' motion")
     history: bool = _switch(True, "merge candidates from recent blocks")
 
-    ray_mc: str = _switch("fine", "ray-space motion", ("off", "integer", "half", "quarter", "fine"))
+    ray_mc: str = _switch("fine", "ray-space motion", RAY_PRECISIONS)
     ray_only: bool = _switch(False, "ray-space motion replaces pixel motion")
     ss: str = _switch("bi", "self-similarity prediction", ("off", "uni", "restricted", "bi"))
     mivp: bool = _switch(True, "micro-image vector candidates for it")
@@ -55,7 +57,7 @@ class Switches:
     search_depth: int = _switch(2, "run it down to this depth of the quadtree", range(5))
     search_everywhere: bool = _switch(False, "run it at every depth and in binary splits")
     measure_ape: bool = _switch(False, "report the distance from full search (slow)")
-    mcpns_pattern: str = _switch("rhombus", "MCPNS's lattice points", ("original", "hexagon", "rhombus"))
+    mcpns_pattern: str = _switch("rhombus", "MCPNS's lattice points", MCPNS_PATTERNS)
     mcpns_agnostic: bool = _switch(True, "MCPNS tries both grid orientations")
     mcpns_neighbours: bool = _switch(True, "MCPNS searches around its best points")
     mcpns_k: int = _switch(16, "around how many", range(1, 65))
@@ -70,6 +72,7 @@ class Switches:
     )
     skips_to_stop: int = _switch(2, "stop splitting after this many skips in a row", range(1, 10))
     deepest_split: int = _switch(4, "depth of the quadtree", range(5))
+    thorough_splits: bool = _switch(False, "try binary splits even where they look unlikely to win")
     second_looks: bool = _switch(True, "retry the best block with other shading, disparity or chroma mode")
 
 
@@ -120,6 +123,7 @@ PRESETS: dict[str, dict[str, Value]] = {
         "skips_to_stop": 4,
         "search_everywhere": True,
         "me_in_bi": True,
+        "thorough_splits": True,
     },
 }
 

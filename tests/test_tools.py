@@ -149,6 +149,7 @@ def test_a_tool_pays_on_the_content_it_is_for(scene, switch, off):
         ("search_range", 1),
         ("me_in_bi", True),
         ("search_everywhere", True),
+        ("thorough_splits", True),
         ("intra_trials", 1),
         ("merge_trials", 1),
     ],
@@ -157,7 +158,7 @@ def test_a_switch_with_no_syntax_of_its_own_changes_the_pictures(switch, value):
     base = {"ss_range": 32} if switch == "ss_search" else {}
     assert any(
         coded(scene, **base).squared_error != coded(scene, **base, **{switch: value}).squared_error
-        for scene in ("repeats", "patches", "focused", "unfocused")
+        for scene in ("repeats", "patches", "focused", "unfocused", "behind lenses")
     )
 
 

@@ -35,6 +35,7 @@ class Effort(Struct):
     skips_to_stop: int
     search_depth: int
     deepest_split: int
+    thorough_splits: int
     second_looks: int
 
 

@@ -28,7 +28,6 @@ from lfcodec.encoder.trellis_group import tabulate_level_prices
 from lfcodec.jit import inline, kernel
 
 _FEWEST_BITS_TO_SPLIT = 30
-_NEARLY_AS_GOOD = 1.02
 _MOST_BLOCKS_FOR_HALVES = 7  # where the quad split found more, two halves will not do
 
 
@@ -36,9 +35,10 @@ _MOST_BLOCKS_FOR_HALVES = 7  # where the quad split found more, two halves will 
 def _save_block(d: Decider, saved: Candidate) -> None:
     block = d.best.blocks[0]
     saved.blocks[0], saved.count = block, 1
-    for plane in range(d.ws.coding.sequence.plane_count if has_residual(block) else 0):
-        area = plane_rect(d.ws.coding.sequence, block.rect, plane)
-        copy_levels(d.best.level_planes[plane].levels, saved.level_planes[plane].levels, area.w, area.h)
+    if has_residual(block):
+        for plane in range(d.ws.coding.sequence.plane_count):
+            area = plane_rect(d.ws.coding.sequence, block.rect, plane)
+            copy_levels(d.best.level_planes[plane].levels, saved.level_planes[plane].levels, area.w, area.h)
 
 
 @kernel
@@ -55,11 +55,10 @@ def _save_split(d: Decider, saved: Candidate, rect: Rect, first: int) -> None:
 def _commit(d: Decider, saved: Candidate, rect: Rect, first: int) -> None:
     """Put saved blocks into the picture, with the decoder's own reconstruction."""
     ws, coding = d.ws, d.ws.coding
-    for plane in range(
-        coding.sequence.plane_count if saved.count > 1 or has_residual(saved.blocks[0]) else 0
-    ):
-        area = plane_rect(coding.sequence, rect, plane)
-        copy_levels(saved.level_planes[plane].levels, levels_at(coding, plane, area), area.w, area.h)
+    if saved.count > 1 or has_residual(saved.blocks[0]):
+        for plane in range(coding.sequence.plane_count):
+            area = plane_rect(coding.sequence, rect, plane)
+            copy_levels(saved.level_planes[plane].levels, levels_at(coding, plane, area), area.w, area.h)
     set_owner(coding, rect, NO_BLOCK)
     for index in range(saved.count):
         ws.index, block = first + index, saved.blocks[index]
@@ -67,6 +66,12 @@ def _commit(d: Decider, saved: Candidate, rect: Rect, first: int) -> None:
         set_owner(coding, block.rect, ws.index)
         reconstruct_block(ws, block)
     ws.index = first + saved.count
+
+
+@inline
+def _leeway(d: Decider) -> float:
+    """A split that costs up to this many times the best is nearly as good."""
+    return 1.05 if d.effort.thorough_splits else 1.02
 
 
 @inline
@@ -105,8 +110,10 @@ def _is_worth_trying(d: Decider, rect: Rect, node: Node, split: int) -> bool:
     if split == ACROSS or split == DOWN:
         if quad == NEVER:
             return not is_bare
-        return quad <= whole * _NEARLY_AS_GOOD and best.count <= _MOST_BLOCKS_FOR_HALVES
-    return costs[DOWN if split > DOWN else ACROSS] == halves and halves < min(whole, quad)
+        is_simple = best.count <= _MOST_BLOCKS_FOR_HALVES or d.effort.thorough_splits != 0
+        return quad <= whole * _leeway(d) and is_simple
+    to_beat = min(whole, quad) * (_leeway(d) if d.effort.thorough_splits else 1.0)
+    return costs[DOWN if split > DOWN else ACROSS] == halves and halves < to_beat
 
 
 @kernel
@@ -134,7 +141,7 @@ def _decide_node(d: Decider, rect: Rect, node: Node, splits: int) -> float:
     ):
         if not is_final and _is_worth_trying(d, rect, node, split):
             ws.index = first
-            costs[split] = _try_split(d, rect, node, splits, split, lowest * _NEARLY_AS_GOOD)
+            costs[split] = _try_split(d, rect, node, splits, split, lowest * _leeway(d))
             is_in_picture = costs[split] < lowest
             if is_in_picture:
                 lowest = costs[split]
