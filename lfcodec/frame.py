@@ -94,3 +94,12 @@ def _check_samples(plane: np.ndarray, bit_depth: int) -> None:
         raise InputError(f"samples must not be negative, and one is {plane.min()}")
     if np.iinfo(plane.dtype).max >> bit_depth and int(plane.max()) >> bit_depth:
         raise InputError(f"a sample is {plane.max()}, above the declared depth of {bit_depth} bits")
+
+
+def luma_index(format: VideoFormat) -> int:
+    """In RGB, green stands in for luma."""
+    return 1 if format.matrix == "rgb" else 0
+
+
+def luma_of(frame: Frame) -> np.ndarray:
+    return frame.planes[luma_index(frame.format)]

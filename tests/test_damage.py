@@ -238,6 +238,13 @@ def test_a_unit_above_the_limit_is_not_read():
     assert "above the limit" in salvage(pipe)[1][0] and pipe.file.tell() < 100
 
 
+def test_a_stream_with_no_picture_is_refused():
+    with pytest.raises(StreamError, match="no pictures"):
+        lfcodec.decode(
+            (Path(__file__).parents[1] / "conformance/streams/refuse-no-pictures.lfv").read_bytes()
+        )
+
+
 def test_too_many_stored_pictures(monkeypatch):
     monkeypatch.setattr("lfcodec.decoder.checked.frame_hash", lambda *_: 0)
     later = [PictureHeader(is_intra=False, references=(0,), is_stored=True)] * MAX_STORED

@@ -7,7 +7,7 @@ from functools import partial
 from lfcodec import LensGrid, VideoFormat
 from lfcodec.bitstream.headers import RIM_RINGS, PictureHeader, SequenceHeader
 from lfcodec.core.state import Tools
-from lfcodec.predict.shading import MAX_GAIN, PHASE_BITS, Shading, waves
+from lfcodec.predict.shading import LATTICE_BITS, MAX_GAIN, Shading, waves
 from lfcodec.switches import VIEW_STRUCTURES
 
 from . import Recipe
@@ -46,7 +46,7 @@ def _stream(name, format, grid, tools, odds, count=4, qps=range(10, 40), hoards=
 
 def _shading(rng: random.Random, order: int) -> Shading:
     """The highest order gets the greatest amplitudes too."""
-    rates = tuple(rng.randrange(-1 << PHASE_BITS, 1 << PHASE_BITS) for _ in range(4))
+    rates = tuple(rng.randrange(-1 << LATTICE_BITS, 1 << LATTICE_BITS) for _ in range(4))
     largest = 1024 if order == 8 else 40
     amplitudes = tuple(rng.randint(-largest, largest) for _ in range(2 * len(waves(order))))
     return Shading(rates, rng.randint(MAX_GAIN // 2, MAX_GAIN), order, amplitudes)
@@ -73,6 +73,7 @@ def _decisions() -> Iterator[Recipe]:
         ("pixel-odd-pitch", (56, 40, "420", 16), LensGrid(5, 3), PIXEL | dict(ray_motion=2), STILL),
         ("pixel-lesser-tools", (56, 48, "420", 16), ROWS, PIXEL | lesser, BUSY),
         ("pixel-many-ctus", (136, 132, "400", 16), LensGrid(6.5, 12.25), PIXEL, STILL | {"split": 0.6}),
+        ("pixel-wavefront", (328, 200, "400", 16), ROWS, PIXEL, STILL | {"split": 0.4}),
         ("pixel-intra", (100, 76, "420", 16), None, GRIDLESS | dict(self_similarity=0), INTRA),
         ("lens-420", (70, 72), LensGrid(4), LENS, BUSY),
         ("lens-odd-pitch", (63, 57, "420", 16), LensGrid(3, origin=(1, 2)), LENS, STILL),

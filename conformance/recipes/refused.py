@@ -116,7 +116,7 @@ def _framing() -> Iterator[tuple]:
     yield "sync-before-end", "a stray sync word", "out of place", lambda s: s.joined(*s.units, SYNC)
     yield "end-count", "a wrong frame count", "should have 2", lambda s: s.joined(*s.units, end=end_unit(2))
     yield "end-empty", "no frame count", "no frame count", lambda s: s.joined(*s.units, end=end_unit(0))
-    yield "no-pictures", "no pictures", "no frame", lambda s: s.joined(end=pack_unit(END, b"\0"))
+    yield "no-pictures", "no pictures", "no pictures", lambda s: s.joined(end=pack_unit(END, b"\0"))
 
 
 def _padded(s: Sound, size: int) -> bytes:

@@ -10,7 +10,7 @@ from lfcodec.core.state import MAX_REFERENCES, RAY_FINE, Tools
 from lfcodec.errors import ConfigError, InputError, StreamError
 from lfcodec.frame import CHROMA_SHIFTS, MATRICES, MAX_SIDE, RANGES, SITINGS, Frame, VideoFormat
 from lfcodec.grid import GRID_KINDS, MAX_PITCH, MIN_PITCH, SUBPIXELS, LensGrid
-from lfcodec.predict.shading import MAX_GAIN, MAX_ORDER, PHASE_BITS, Shading, waves
+from lfcodec.predict.shading import LATTICE_BITS, MAX_GAIN, MAX_ORDER, Shading, waves
 from lfcodec.switches import VIEW_STRUCTURES
 
 MAX_STORED = 16  # pictures kept for reference
@@ -173,8 +173,8 @@ def _code_grid(fields: Fields, grid: LensGrid) -> LensGrid:
 
 
 def _code_shading(fields: Fields, shading: Shading) -> Shading:
-    half = 1 << PHASE_BITS
-    rates = tuple(fields.bits("lattice rate", rate + half, PHASE_BITS + 1) - half for rate in shading.rates)
+    half = 1 << LATTICE_BITS
+    rates = tuple(fields.bits("lattice rate", rate + half, LATTICE_BITS + 1) - half for rate in shading.rates)
     mean = fields.number("mean gain", shading.mean, 0, MAX_GAIN)
     order = fields.number("shading order", shading.order, 0, MAX_ORDER)
     given = shading.amplitudes or (0,) * 2 * len(waves(order))

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 
 from lfcodec.errors import ConfigError
+from lfcodec.grid import GRID_KINDS, LensGrid
 
 
 def add_raw_arguments(parser: argparse._ActionsContainer) -> None:
@@ -13,6 +14,35 @@ def add_raw_arguments(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--size", type=size, metavar="WxH", help="size of raw input, unless its name says it")
     parser.add_argument("--pix-fmt", metavar="NAME", help="FFmpeg's name for raw input's layout (yuv420p)")
     parser.add_argument("--fps", metavar="R", help="frame rate, as 25 or 30000/1001 (the input's, else 30)")
+
+
+def add_grid_arguments(
+    parser: argparse.ArgumentParser, default_origin: str, may_be_none: bool = False
+) -> None:
+    group = parser.add_argument_group("lens grid (detected in the first frame unless given)")
+    given = group.add_mutually_exclusive_group()
+    given.add_argument(
+        "--pitch",
+        type=lambda text: "none" if may_be_none and text.lower() == "none" else pitch(text),
+        metavar="P|PXxPY" + "|none" * may_be_none,
+        help="pixels between neighbouring lenses, maybe fractional"
+        + "; none for ordinary video" * may_be_none,
+    )
+    given.add_argument("--calibration", metavar="FILE", help="Raytrix or Tsinghua XML, or TLCT .cfg")
+    group.add_argument("--grid", choices=GRID_KINDS, help="with --pitch, the kind (rect); else a check on it")
+    group.add_argument(
+        "--origin",
+        type=lambda text: "auto" if text.lower() == "auto" else point(text),
+        metavar="X,Y|auto",
+        help=f"top-left corner of any micro-image; auto finds it in the picture ({default_origin})",
+    )
+    group.add_argument("--white", metavar="IMAGE", help="find the grid in this white image instead")
+
+
+def given_grid(options: argparse.Namespace) -> LensGrid | None:
+    if options.pitch in (None, "none"):
+        return None
+    return LensGrid(options.pitch[0], options.pitch[1], options.grid or "rect")
 
 
 def add_range_arguments(parser: argparse._ActionsContainer) -> None:

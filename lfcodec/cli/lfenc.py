@@ -12,7 +12,6 @@ from lfcodec.cli.console import counted, open_console, speed
 from lfcodec.cli.running import Parser, run_command
 from lfcodec.config import GOPS, MAX_QP, EncoderConfig
 from lfcodec.errors import ConfigError
-from lfcodec.grid import GRID_KINDS, LensGrid
 from lfcodec.switches import PRESETS, TOOL_SETS, describe_switches
 
 if TYPE_CHECKING:
@@ -48,7 +47,7 @@ def build_parser() -> Parser:
     parser.add_argument("-o", "--output", required=True, metavar="OUT.lfv", help="- for standard output")
     parser.add_version()
     _add_quality(parser.add_argument_group("quality (one of these)").add_mutually_exclusive_group())
-    _add_grid(parser.add_argument_group("lens grid (detected in the first frame unless given)"))
+    arguments.add_grid_arguments(parser, "0,0 with --pitch", may_be_none=True)
     _add_coding(parser.add_argument_group("coding"))
     reading = parser.add_argument_group("input")
     arguments.add_raw_arguments(reading)
@@ -62,25 +61,6 @@ def _add_quality(group: argparse._ActionsContainer) -> None:
     group.add_argument("--qp", type=int, metavar=f"0..{MAX_QP}", help=f"lower is better ({EncoderConfig.qp})")
     group.add_argument("--lossless", action="store_true", help="give back every sample exactly")
     group.add_argument("--bitrate", type=float, metavar="KBPS", help="aim at this many kbit/s")
-
-
-def _add_grid(group: argparse._ActionsContainer) -> None:
-    given = group.add_mutually_exclusive_group()
-    given.add_argument(
-        "--pitch",
-        type=lambda text: "none" if text.lower() == "none" else arguments.pitch(text),
-        metavar="P|PXxPY|none",
-        help="pixels between neighbouring lenses, maybe fractional; none for ordinary video",
-    )
-    given.add_argument("--calibration", metavar="FILE", help="Raytrix or Tsinghua XML, or TLCT .cfg")
-    group.add_argument("--grid", choices=GRID_KINDS, help="with --pitch, the kind (rect); else a check on it")
-    group.add_argument(
-        "--origin",
-        type=lambda text: "auto" if text.lower() == "auto" else arguments.point(text),
-        metavar="X,Y|auto",
-        help="top-left corner of any micro-image (0,0 with --pitch); auto finds it in the picture",
-    )
-    group.add_argument("--white", metavar="IMAGE", help="find the grid in this white image instead")
 
 
 def _add_coding(group: argparse._ActionsContainer) -> None:
@@ -149,11 +129,9 @@ def _encode(options: argparse.Namespace) -> None:
 
 
 def _config(options: argparse.Namespace) -> EncoderConfig:
-    grid = None
     if options.pitch == "none" and (options.grid or options.origin or options.white):
         raise ConfigError("--pitch none means no lens grid, so --grid, --origin and --white cannot apply")
-    if options.pitch not in (None, "none"):
-        grid = LensGrid(options.pitch[0], options.pitch[1], options.grid or "rect")
+    grid = arguments.given_grid(options)
     return EncoderConfig(grid=grid, overrides=dict(options.set), **_pick(options, *_CONFIG_FLAGS))
 
 

@@ -13,6 +13,8 @@ from typing import Annotated
 from lfcodec.jit import Int8, Packed, Struct, View, inline, kernel
 from lfcodec.jit.simd import bit_length
 
+PIXEL_UNIT_BITS = 2
+PIXEL_UNIT = 1 << PIXEL_UNIT_BITS  # the side of a unit in the pixel tree
 CTU_UNITS = 16
 BLOCKS_PER_CTU = CTU_UNITS * CTU_UNITS
 MAX_HYPOTHESES = 4

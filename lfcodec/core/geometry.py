@@ -4,12 +4,11 @@ from math import isqrt
 
 import numpy as np
 
-from lfcodec.core.blocks import CTU_UNITS
+from lfcodec.core.blocks import CTU_UNITS, PIXEL_UNIT
 from lfcodec.core.state import Layout, Sequence, Step, Tools
 from lfcodec.frame import CHROMA_SHIFTS, VideoFormat
 from lfcodec.grid import SUBPIXELS, LensGrid
 
-PIXEL_UNIT = 4
 MAX_LENS_TREE_PITCH = 32
 OVERHANG = 64
 

@@ -160,6 +160,8 @@ class PictureReader:
         if count != self._due or self._early:
             found = f"frame {self._due} is missing" if count > self._due else f"there are {self._number}"
             raise StreamError(f"{place}: the stream should have {count} frames, but {found}")
+        if count == 0:
+            raise StreamError(f"{place}: the stream is invalid: it has no pictures")
         self._has_ended = True
         if self._tape.fill(1):
             self._tape.fill(len(MAGIC))

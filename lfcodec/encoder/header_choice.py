@@ -1,26 +1,26 @@
 """Chooses a sequence's tools from the switches and its first frame."""
 
 from dataclasses import replace
-
-import numpy as np
+from math import ceil
 
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.config import EncoderConfig
 from lfcodec.core.conversion import import_frame
-from lfcodec.core.geometry import picture_offset, suits_lens_tree
+from lfcodec.core.geometry import suits_lens_tree
 from lfcodec.core.pictures import new_picture
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
+from lfcodec.encoder.patches import cut_patches
 from lfcodec.encoder.picture import PictureEncoder
 from lfcodec.encoder.quality import headroom_offset, lambda_of, picture_qp
+from lfcodec.encoder.report import squared_error
 from lfcodec.encoder.setup import new_effort
 from lfcodec.encoder.shading_estimation import estimate_shading
 from lfcodec.errors import ConfigError
-from lfcodec.frame import Frame
+from lfcodec.frame import Frame, luma_of
 from lfcodec.grid import LensGrid
-from lfcodec.switches import Switches
+from lfcodec.switches import RAY_PRECISIONS, Switches
 
-_RAY_PRECISIONS = ("off", "integer", "half", "quarter", "fine")
 _LARGEST_UNFOCUSED_PITCH = 15
 _TRIAL_SIDE = 192  # luma samples, at least
 
@@ -54,10 +54,9 @@ def _may_be_unfocused(grid: LensGrid) -> bool:
 
 def _choose_tools(switches: Switches, has_grid: bool, lens_tree: bool) -> Tools:
     """The switches, less the tools that this grid or tree has no use for."""
-    pixel_tree, ray_motion = not lens_tree, _RAY_PRECISIONS.index(switches.ray_mc) * has_grid
-    self_hypotheses = {"off": 0, "uni": 1, "restricted": 2, "bi": max(switches.hypotheses, 2)}[
-        switches.ss
-    ] * pixel_tree
+    pixel_tree, ray_motion = not lens_tree, RAY_PRECISIONS.index(switches.ray_mc) * has_grid
+    by_switch = {"off": 0, "uni": 1, "restricted": 2, "bi": max(switches.hypotheses, 2)}
+    self_hypotheses = by_switch[switches.ss] * pixel_tree
     return Tools(
         lens_tree=lens_tree,
         shear=lens_tree and switches.shear,
@@ -83,7 +82,8 @@ def _choose_tools(switches: Switches, has_grid: bool, lens_tree: bool) -> Tools:
 def _lens_tree_wins(frame: Frame, config: EncoderConfig, team: Team) -> bool:
     """Code a few patches of the frame's luma with each tree, and compare their costs."""
     assert config.grid is not None
-    patches = _patches(frame, config.grid)
+    side = 8 * ceil(_TRIAL_SIDE / (8 * min(config.grid.pitch_x, config.grid.pitch_y)))  # in half CTUs
+    patches = cut_patches(_luma_alone(frame), config.grid, side)
     config = replace(config, grid=replace(config.grid, origin=(0.0, 0.0)))
     qp = picture_qp(config.qp + headroom_offset(frame), config.gop, 0)
     lens, pixel = (
@@ -93,29 +93,8 @@ def _lens_tree_wins(frame: Frame, config: EncoderConfig, team: Team) -> bool:
     return lens <= pixel
 
 
-def _patches(frame: Frame, grid: LensGrid) -> list[Frame]:
-    """Two patches of whole lenses, at 1/4 and 3/4 of the diagonal; of a small frame, only one."""
-    luma, offsets = (
-        frame.planes[1 if frame.format.matrix == "rgb" else 0],
-        picture_offset(grid, Tools(lens_tree=1)),
-    )
-    spans = []
-    for size, pitch, offset in zip(
-        luma.shape[::-1], (int(grid.pitch_x), int(grid.pitch_y)), offsets, strict=True
-    ):
-        first = -offset % pitch if size > 2 * pitch else 0
-        length = min(-(-_TRIAL_SIDE // (8 * pitch)) * 8 * pitch, size - first)
-        starts = [first + (size - first - length) * quarter // (4 * pitch) * pitch for quarter in (1, 3)]
-        spans.append([slice(start, start + length) for start in starts])
-    patches = [luma[rows, columns] for columns, rows in zip(*spans, strict=True)]
-    format = replace(
-        frame.format,
-        width=patches[0].shape[1],
-        height=patches[0].shape[0],
-        chroma="400",
-        matrix="unspecified",
-    )
-    return [Frame((patch,), format) for patch in patches[: 2 if luma.size > 2 * patches[0].size else 1]]
+def _luma_alone(frame: Frame) -> Frame:
+    return Frame((luma_of(frame),), replace(frame.format, chroma="400", matrix="unspecified"))
 
 
 def _trial_cost(
@@ -127,6 +106,6 @@ def _trial_cost(
     for patch in patches:
         import_frame(patch, encoder.engine.sequence, encoder.engine.areas, source)
         payload, result = encoder.encode(source, PictureHeader(qp=qp))
-        error = int(np.square(patch.planes[0].astype(np.int64) - result.planes[0]).sum())
+        error = squared_error(patch.planes[0], result.planes[0])
         cost += error * 4.0 ** (12 - patch.format.bit_depth) + lambda_of(qp) * 8 * len(payload)
     return cost

@@ -215,8 +215,9 @@ def search_from_predictors(d: Decider, block: Block, hint: Motion, is_wide: bool
     remembered = d.remembered.at(d.depth * SOURCES + source_of(hint), 0)
     if is_wide:
         _search_widely(d, hint)
-        for rank in range(REMEMBERED if block.count == 1 else 0):
-            remembered[rank] = d.search.shortlist[rank] if rank < d.search.shortlist_count else NOWHERE
+        if block.count == 1:
+            for rank in range(REMEMBERED):
+                remembered[rank] = d.search.shortlist[rank] if rank < d.search.shortlist_count else NOWHERE
     else:
         _search_remembered(d.search, remembered)
     d.last_cost, bits = NEVER, fraction_bits(hint)

@@ -13,7 +13,7 @@ from lfcodec.encoder.report import EncodeResult, FrameResult, squared_error
 from lfcodec.frame import Frame
 from lfcodec.grid import Point
 from lfcodec.io.recorder import Recorder
-from lfcodec.io.source import PathLike, Source
+from lfcodec.io.source import PathLike
 from lfcodec.io.staging import Staging
 from lfcodec.io.view_folder import ViewFolderSource, open_lenslet
 
@@ -62,7 +62,7 @@ def encode_file(
         stream = staging.open(output)
         report_file = None if report is None else staging.open(report)
         recorder = Recorder(recon, source.format, staging, md5)
-        tally = _Tally(recorder, _expected(source, seek, frames), on_progress)
+        tally = _Tally(recorder, source.expected_count(seek, frames), on_progress)
         first, pictures = _peek(source.frames(seek, frames))
         _note_unused_bits(first, config, on_note or _ignore)
         config = replace(config, grid=choice.settle(first, on_note or _ignore))
@@ -125,12 +125,6 @@ def _note_unused_bits(frame: Frame, config: EncoderConfig, note: Callable[[str],
     if not config.lossless and config.bitrate is None and (offset := headroom_offset(frame)):
         used = frame.format.bit_depth + offset // 6
         note(f"the first frame uses only {used} of its 16 bits, so the QP is lowered by {-offset}, down to 0")
-
-
-def _expected(source: Source, seek: int, frames: int | None) -> int | None:
-    if source.count is None:
-        return frames
-    return min(source.count - seek, frames or source.count)
 
 
 def _ignore(*_: object) -> None:

@@ -15,14 +15,13 @@ from lfcodec.core.geometry import suits_lens_tree
 from lfcodec.core.team import Team
 from lfcodec.encoder.header_choice import choose_header
 from lfcodec.encoder.multiview import MultiviewEncoder
+from lfcodec.encoder.patches import cut_patches
 from lfcodec.encoder.report import squared_error
 from lfcodec.encoder.sequence import CodedFrame, SequenceEncoder
 from lfcodec.errors import ConfigError
-from lfcodec.frame import Frame
-from lfcodec.grid import LensGrid
+from lfcodec.frame import Frame, luma_of
 from lfcodec.lightfield.mca import Cropping
-from lfcodec.lightfield.parallax import luma_of, mean_disparity, whole_lenses
-from lfcodec.lightfield.views import plane_shifts
+from lfcodec.lightfield.parallax import mean_disparity
 from lfcodec.switches import VIEW_STRUCTURES
 
 _TRIAL_LENSES = 32  # a patch's side
@@ -99,7 +98,7 @@ def _views_share(
 ) -> float:
     """About how many bytes the views need for each byte of the lenslet layout, at equal quality."""
     assert config.grid is not None
-    patches, tree = _patches(frame, config.grid, side), "lens" if lenslet.tools.lens_tree else "pixel"
+    patches, tree = cut_patches(frame, config.grid, side), "lens" if lenslet.tools.lens_tree else "pixel"
     grid, overrides = replace(config.grid, origin=(0.0, 0.0)), {**config.overrides, "tree": tree}
     config = replace(config, grid=grid, gop="ai", bitrate=None, overrides=overrides)
     size, error = _trial(choose_header(patches[0], config, team), patches, config, team)
@@ -121,18 +120,3 @@ def _trial(
     encoder = kind(header, config, team, coded.append, 0, patches[0])
     size = sum(len(encoder.push(patch)) for patch in patches) + len(encoder.flush())
     return size, 1 + sum(squared_error(luma_of(c.source), luma_of(c.reconstruction)) for c in coded)
-
-
-def _patches(frame: Frame, grid: LensGrid, side: int) -> list[Frame]:
-    """Squares of whole lenses along the diagonal: two of them, or one if the frame is small."""
-    axes = tops, lefts = whole_lenses(frame.format, grid)
-    height, width = (min(len(axis), side) * axis.step for axis in axes)
-    format, patches = replace(frame.format, width=width, height=height), []
-    for quarter in (1, 3) if len(tops) * len(lefts) >= 6 * side * side else (2,):
-        top, left = (axis[max(len(axis) - side, 0) * quarter // 4] for axis in axes)
-        planes = []
-        for index, (rows, columns) in enumerate(format.plane_shapes):
-            shift_x, shift_y = plane_shifts(format, index)
-            planes.append(frame.planes[index][top >> shift_y :, left >> shift_x :][:rows, :columns])
-        patches.append(Frame(tuple(planes), format))
-    return patches

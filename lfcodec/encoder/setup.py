@@ -16,9 +16,7 @@ from lfcodec.encoder.search import find_search
 from lfcodec.encoder.search.lattice import self_lattice
 from lfcodec.encoder.search.probe import SHORTLIST_ROOM, Matcher, Point, Search, SearchOptions
 from lfcodec.encoder.trellis_group import new_trellis
-from lfcodec.switches import Switches
-
-MCPNS_PATTERNS = ("original", "hexagon", "rhombus")
+from lfcodec.switches import MCPNS_PATTERNS, Switches
 
 
 def new_effort(switches: Switches, search: str) -> Effort:

@@ -7,11 +7,11 @@ Everything is in integers, so that every machine writes the same header.
 import numpy as np
 
 from lfcodec.core.geometry import lattice_steps
-from lfcodec.frame import Frame
+from lfcodec.frame import Frame, luma_of
 from lfcodec.grid import LensGrid
 from lfcodec.predict.shading import (
+    LATTICE_BITS,
     MAX_GAIN,
-    PHASE_BITS,
     TILE,
     TILE_BITS,
     Shading,
@@ -31,12 +31,12 @@ Rate = tuple[int, int]
 
 def estimate_shading(frame: Frame, grid: LensGrid) -> Shading | None:
     """None if the frame shows no shading to speak of."""
-    plane = frame.planes[1 if frame.format.matrix == "rgb" else 0]
+    plane = luma_of(frame)
     luma, pitch = (plane >> frame.format.bit_depth - 8).astype(np.uint8), int(max(grid.pitch_x, grid.pitch_y))
     if min(luma.shape) < _MIN_LENSES * pitch or pitch < 4:
         return None
     (ax, ay), (dx, dy) = lattice_steps(grid)
-    area, one = ax * dy - ay * dx, 256 << PHASE_BITS
+    area, one = ax * dy - ay * dx, 256 << LATTICE_BITS
     nominal = (dy * one // area, -dx * one // area), (-ay * one // area, ax * one // area)
     across, down = (_strongest_rate(luma, rate, 2 * pitch) for rate in nominal)
     lens = _average_lens(luma, across, down)
@@ -49,14 +49,14 @@ def estimate_shading(frame: Frame, grid: LensGrid) -> Shading | None:
 
 def _wave(phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Cosine and sine, times 2**10, of phases in 1 / 2**24 turn."""
-    steps, table = phases >> PHASE_BITS - TILE_BITS, cosine_turn() >> 4
+    steps, table = phases >> LATTICE_BITS - TILE_BITS, cosine_turn() >> 4
     return table[steps % TILE], table[(steps - TILE // 4) % TILE]
 
 
 def _strongest_rate(luma: np.ndarray, rate: Rate, side: int) -> Rate:
     """The frequency near `rate` with the most energy: the lattice's own sharp spectral line."""
     real, imaginary = _demodulate(luma, rate, side)
-    step, shift_x, shift_y = (1 << PHASE_BITS) // (3 * max(luma.shape)), 0, 0
+    step, shift_x, shift_y = (1 << LATTICE_BITS) // (3 * max(luma.shape)), 0, 0
     reach = max(map(abs, rate)) // _TOLERANCE // step + 1
     for _ in range(3):
         options_x, options_y = (shift + step * np.arange(-reach, reach + 1) for shift in (shift_x, shift_y))
@@ -93,7 +93,7 @@ def _average_lens(luma: np.ndarray, across: Rate, down: Rate) -> np.ndarray:
     """The mean luma, times 256, at each place in a lens, as [down, across]."""
     step = luma.size // _ENOUGH_SAMPLES | 1
     y, x = np.arange(0, luma.shape[0], step)[:, None], np.arange(luma.shape[1])
-    shift = PHASE_BITS - _BINS.bit_length() + 1
+    shift = LATTICE_BITS - _BINS.bit_length() + 1
     bin_x, bin_y = (
         (rate[0] * x + rate[1] * y + (1 << shift - 1) >> shift) % _BINS for rate in (across, down)
     )
@@ -114,7 +114,7 @@ def _average_lens(luma: np.ndarray, across: Rate, down: Rate) -> np.ndarray:
 
 def _amplitudes(gains: np.ndarray, wave: tuple[int, int]) -> tuple[int, ...]:
     down, across = np.ogrid[:_BINS, :_BINS]
-    parts = _wave((wave[0] * across + wave[1] * down) * ((1 << PHASE_BITS) // _BINS))
+    parts = _wave((wave[0] * across + wave[1] * down) * ((1 << LATTICE_BITS) // _BINS))
     scale = gains.size << 8  # an amplitude is twice the mean product, in half steps
     values = ((int((gains * part).sum()) + scale // 2) // scale for part in parts)
     return tuple(value if abs(value) > 1 else 0 for value in values)

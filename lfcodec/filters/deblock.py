@@ -157,8 +157,9 @@ def deblock_row(ws: Workspace, row: int) -> None:
             _mark_transform_blocks(coding, coding.blocks[index], coding.blocks[index].rect, 0)
     for x in range(1, sequence.units_x):
         units = Rect(x, top, 1, min(CTU_UNITS, sequence.units_y - top))
-        for plane in range(sequence.plane_count if _has_edge(coding, units, LEFT_EDGE) else 0):
-            _filter_left_edges(ws, plane, units)
+        if _has_edge(coding, units, LEFT_EDGE):
+            for plane in range(sequence.plane_count):
+                _filter_left_edges(ws, plane, units)
 
 
 @kernel
@@ -167,5 +168,6 @@ def deblock_column(ws: Workspace, column: int) -> None:
     sequence, left = ws.coding.sequence, column * CTU_UNITS
     for y in range(1, sequence.units_y):
         units = Rect(left, y, min(CTU_UNITS, sequence.units_x - left), 1)
-        for plane in range(sequence.plane_count if _has_edge(ws.coding, units, TOP_EDGE) else 0):
-            _filter_top_edges(ws, plane, units)
+        if _has_edge(ws.coding, units, TOP_EDGE):
+            for plane in range(sequence.plane_count):
+                _filter_top_edges(ws, plane, units)

@@ -10,6 +10,7 @@ Specification 16.5.
 
 import numpy as np
 
+from lfcodec.core.blocks import CTU_UNITS, PIXEL_UNIT, PIXEL_UNIT_BITS
 from lfcodec.core.geometry import new_plane
 from lfcodec.core.rows import clip_sample, copy_rect
 from lfcodec.core.state import LUMA, Layout, Plane, Sequence, Workspace
@@ -18,7 +19,7 @@ from lfcodec.jit.simd import load, splat, store, total
 from lfcodec.predict.shading import MAX_GAIN, MIN_GAIN, MIN_GAIN_BITS
 
 TILE = 8
-CTU_SIDE = 64
+CTU_SIDE = CTU_UNITS * PIXEL_UNIT
 MAX_DISTANCES = 16
 
 
@@ -130,10 +131,8 @@ def average_row(state: Nonlocal, ws: Workspace, row: int) -> None:
     """Fill the mean for a row of CTUs. A skipped tile was filtered in its reference, and is left as it is."""
     for top in range(row * CTU_SIDE, min((row + 1) * CTU_SIDE, state.layout.height), TILE):
         for left in range(0, state.layout.width, TILE):
-            if (
-                ws.coding.reference_count
-                and ws.coding.blocks[ws.coding.owners[top >> 2, left >> 2]].is_skipped
-            ):
+            owner = ws.coding.owners[top >> PIXEL_UNIT_BITS, left >> PIXEL_UNIT_BITS]
+            if ws.coding.reference_count and ws.coding.blocks[owner].is_skipped:
                 copy_rect(state.plane.samples.at(top, left), state.mean.at(top, left), TILE, TILE)
             else:
                 _average_tile(state, top, left, ws.spare)

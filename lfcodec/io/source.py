@@ -58,6 +58,10 @@ class Source(ABC):
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
 
+    def expected_count(self, start: int, count: int | None) -> int | None:
+        """How many frames `frames(start, count)` will give, if that is known."""
+        return count if self.count is None else min(self.count - start, count or self.count)
+
     def _override(self, **changes: object) -> None:
         self.format = replace(self.format, **changes)  # type: ignore[arg-type]
 

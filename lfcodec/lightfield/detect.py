@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from lfcodec.errors import LfcodecWarning
-from lfcodec.frame import Frame
+from lfcodec.frame import Frame, luma_of
 from lfcodec.grid import MAX_PITCH, MIN_PITCH, LensGrid
 from lfcodec.lightfield import seams
 from lfcodec.lightfield.centres import find_centre
@@ -78,7 +78,7 @@ class _Window:
     """A part of a frame's luma, shrunk by a whole factor."""
 
     def __init__(self, frame: Frame, shrink: int) -> None:
-        plane = frame.planes[1 if frame.format.matrix == "rgb" else 0]
+        plane = luma_of(frame)
         rows, columns = (min(side // shrink, WINDOW) for side in plane.shape)
         self.shrink = shrink
         self.top, self.left = _busy_corner(plane, rows * shrink, columns * shrink)

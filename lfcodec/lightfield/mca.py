@@ -17,7 +17,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from lfcodec.errors import ConfigError, InputError, LfcodecError, StreamError
-from lfcodec.frame import CHROMA_SHIFTS, MATRICES, MAX_SIDE, RANGES, SITINGS, Frame, VideoFormat
+from lfcodec.frame import CHROMA_SHIFTS, MATRICES, MAX_SIDE, RANGES, SITINGS, Frame, VideoFormat, luma_index
 from lfcodec.grid import GRID_KINDS, SUBPIXELS, LensGrid
 from lfcodec.lightfield.lenses import Lenses
 from lfcodec.lightfield.rims import FLAT_SHADING, RINGS, Rims, measure_shading, rim_disparities
@@ -94,7 +94,7 @@ class Cropping:
     def restore(self, frame: Frame) -> Frame:
         """A lenslet frame from packed squares. The samples of the squares return unchanged."""
         _check_frame(frame, self.packed_format, "packed")
-        guide, depth = 1 if self.format.matrix == "rgb" else 0, self.format.bit_depth
+        guide, depth = luma_index(self.format), self.format.bit_depth
         disparities = rim_disparities(frame.planes[guide], self._squares[guide])
         planes = []
         for index, (packed, rims) in enumerate(zip(frame.planes, self._rims, strict=True)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lfcodec.frame import Frame, VideoFormat
+from lfcodec.frame import Frame, VideoFormat, luma_of
 from lfcodec.grid import LensGrid
 from lfcodec.lightfield.tiling import lens_offsets
 
@@ -14,7 +14,7 @@ BORDER_COLOR, CENTRE_COLOR = (0, 255, 80), (255, 40, 40)
 
 def draw_grid(frame: Frame, grid: LensGrid) -> Frame:
     """The frame in 8-bit grey, perhaps enlarged, with green lens borders and red lens centres."""
-    plane = frame.planes[1 if frame.format.matrix == "rgb" else 0]
+    plane = luma_of(frame)
     wanted = int(np.ceil(MARKED_PITCH / min(grid.pitch_x, grid.pitch_y)))
     zoom = max(1, min(wanted, MAX_ENLARGED_SIDE // max(plane.shape)))
     grey = _stretched(plane).repeat(zoom, axis=0).repeat(zoom, axis=1)

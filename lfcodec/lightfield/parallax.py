@@ -5,7 +5,7 @@ It adds only whole numbers, so decisions that rest on it are the same on every m
 
 import numpy as np
 
-from lfcodec.frame import Frame, VideoFormat
+from lfcodec.frame import Frame, VideoFormat, luma_of
 from lfcodec.grid import LensGrid
 
 _BLOCK = 8  # lenses
@@ -21,10 +21,6 @@ def whole_lenses(format: VideoFormat, grid: LensGrid) -> tuple[range, range]:
     )
     tops, lefts = (range(round(origin) % pitch, size - pitch + 1, pitch) for origin, pitch, size in axes)
     return tops, lefts
-
-
-def luma_of(frame: Frame) -> np.ndarray:
-    return frame.planes[1 if frame.format.matrix == "rgb" else 0]
 
 
 def mean_disparity(frame: Frame, grid: LensGrid) -> float:

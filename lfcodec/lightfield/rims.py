@@ -12,7 +12,7 @@ from math import isqrt
 
 import numpy as np
 
-from lfcodec.frame import Frame
+from lfcodec.frame import Frame, luma_of
 from lfcodec.lightfield.lenses import UNIT, Lenses
 from lfcodec.lightfield.squares import COARSEN, FINE, Squares
 from lfcodec.lightfield.views import black_level
@@ -69,7 +69,7 @@ class Rims:
 
 def measure_shading(frame: Frame, lenses: Lenses) -> bytes:
     """The mean brightness of each ring, FULL_LIGHT being the innermost's."""
-    plane = frame.planes[1 if frame.format.matrix == "rgb" else 0]
+    plane = luma_of(frame)
     total, count = np.zeros(RINGS, np.int64), np.zeros(RINGS, np.int64)
     for places, _, offsets in _bands(np.arange(plane.size), lenses, plane.shape[1], (0, 0)):
         ring = _ring(lenses, *offsets)

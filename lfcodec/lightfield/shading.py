@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lfcodec.frame import Frame
+from lfcodec.frame import Frame, luma_of
 from lfcodec.lightfield.lenses import UNIT, Lenses
 from lfcodec.lightfield.views import black_level
 
@@ -19,7 +19,7 @@ RIM_WIDTH = 0.12  # pitches from the border with the next lens within which samp
 
 def brightness(frame: Frame) -> np.ndarray:
     """Luma (green for RGB) above black, from 0 to about 1."""
-    plane = frame.planes[1 if frame.format.matrix == "rgb" else 0]
+    plane = luma_of(frame)
     return (plane.astype(np.float32) - black_level(frame.format, 0)) / (1 << frame.format.bit_depth)
 
 

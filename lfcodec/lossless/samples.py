@@ -190,9 +190,10 @@ def fill_margins(scan: Scan, y: int) -> None:
     row = scan.canvas.at(y, 0)
     for x in range(scan.reach):
         row[scan.width + x], row[1, -1 - x] = row[scan.width + x - scan.period], row[0]
-    for above in range(1, RING_REACH + 1 if y == 0 else 0):
-        for x in range(scan.width + scan.reach):
-            row[-above, x] = row[x]
+    if y == 0:
+        for above in range(1, RING_REACH + 1):
+            for x in range(scan.width + scan.reach):
+                row[-above, x] = row[x]
 
 
 @kernel

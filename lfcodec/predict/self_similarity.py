@@ -7,7 +7,7 @@ where a vector may point, and offers the vectors that the lattice suggests.
 Specification 11.3 and 12.3.
 """
 
-from lfcodec.core.blocks import CTU_UNITS, PIXEL_BITS, SELF, Motion, Rect
+from lfcodec.core.blocks import CTU_UNITS, PIXEL_BITS, PIXEL_UNIT_BITS, SELF, Motion, Rect
 from lfcodec.core.state import LUMA, Workspace, neighbour_index
 from lfcodec.jit import inline, kernel
 from lfcodec.predict.interpolate import PHASE_BITS, PHASES, TAPS, TAPS_BEFORE, plane_vector
@@ -30,8 +30,9 @@ def is_decoded(ws: Workspace, plane: int, area: Rect, motion: Motion) -> bool:
     if left < 0 or top < 0 or sequence.tools.lens_tree:
         return False
     # What is decoded forms a staircase, so the bottom-right corner decides. Only the pixel tree gets here.
-    unit_x, unit_y = (right << layout.shift_x) - 1 >> 2, (bottom << layout.shift_y) - 1 >> 2
-    column, row = (area.x << layout.shift_x >> 2) // CTU_UNITS, (area.y << layout.shift_y >> 2) // CTU_UNITS
+    shift_x, shift_y = PIXEL_UNIT_BITS - layout.shift_x, PIXEL_UNIT_BITS - layout.shift_y
+    unit_x, unit_y = (right - 1) >> shift_x, (bottom - 1) >> shift_y
+    column, row = (area.x >> shift_x) // CTU_UNITS, (area.y >> shift_y) // CTU_UNITS
     # Rows of CTUs are decoded in parallel, and each is only sure to be one CTU ahead of the next.
     is_in_wavefront = unit_x // CTU_UNITS - column <= row - unit_y // CTU_UNITS
     return is_in_wavefront and unit_y // CTU_UNITS <= row and neighbour_index(ws, unit_x, unit_y) >= 0

@@ -20,7 +20,7 @@ from lfcodec.residual.dct import cosine_table
 MIN_GAIN_BITS = 5
 MIN_GAIN, MAX_GAIN = 1 << MIN_GAIN_BITS, 256
 INVERSE_BITS = 10
-PHASE_BITS = 24  # lattice coordinates are in 1 / 2**24 lens
+LATTICE_BITS = 24  # lattice coordinates are in 1 / 2**24 lens
 TILE_BITS = 8
 TILE = 1 << TILE_BITS
 MAX_ORDER = 8
@@ -81,8 +81,8 @@ def paint_gain(layout: Layout, rates: Rates, tile: Ints, area: Rect) -> None:
         half_y = ((2 * y + 1) << layout.shift_y) - 1  # the sample's centre, in half luma samples
         for x in range(area.x, area.x + area.w):
             half_x = ((2 * x + 1) << layout.shift_x) - 1
-            across = (rates.across_x * half_x + rates.across_y * half_y) >> PHASE_BITS - TILE_BITS
-            down = (rates.down_x * half_x + rates.down_y * half_y) >> PHASE_BITS - TILE_BITS
+            across = (rates.across_x * half_x + rates.across_y * half_y) >> LATTICE_BITS - TILE_BITS
+            down = (rates.down_x * half_x + rates.down_y * half_y) >> LATTICE_BITS - TILE_BITS
             gain = tile[(down + 1) >> 1 & TILE - 1, (across + 1) >> 1 & TILE - 1]
             gains[y, x] = gain
             layout.inverse_gain[y, x] = _INVERSES[gain]

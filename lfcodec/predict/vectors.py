@@ -104,10 +104,11 @@ def _offer_from(
             and (kind.ray or not _is_taken(block, slot, motion))
         ):
             return _offer(ws, motion, found)
-    for index in range(count if may_scale and kind.ref != SELF else 0):
-        motion = source.motions[index]
-        if motion.ray == kind.ray and motion.ref != SELF:
-            return _offer(ws, scaled_to(ws, motion, time_distance(ws, motion.ref), kind.ref), found)
+    if may_scale and kind.ref != SELF:
+        for index in range(count):
+            motion = source.motions[index]
+            if motion.ray == kind.ray and motion.ref != SELF:
+                return _offer(ws, scaled_to(ws, motion, time_distance(ws, motion.ref), kind.ref), found)
     return found
 
 
@@ -126,8 +127,9 @@ def list_predictors(ws: Workspace, block: Block, slot: int, kind: Motion) -> Non
     past = collocated(ws, rect)
     if kind.ref != SELF and past.ref and past.ray == kind.ray:
         found = _offer(ws, scaled_to(ws, past, past.ref, kind.ref), found)
-    for lens in range(LENS_CANDIDATES if kind.ref == SELF and coding.sequence.tools.lens_candidates else 0):
-        found = _offer(ws, lens_candidate(ws, plane_rect(coding.sequence, rect, LUMA), lens), found)
+    if kind.ref == SELF and coding.sequence.tools.lens_candidates:
+        for lens in range(LENS_CANDIDATES):
+            found = _offer(ws, lens_candidate(ws, plane_rect(coding.sequence, rect, LUMA), lens), found)
     for index in range(found, PREDICTORS):
         ws.predictors[index] = Motion(0, 0, kind.ref, kind.ray)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from lfcodec.core.state import SAMPLE_MAX
 from lfcodec.predict.interpolate import FILTERS, PHASES, TAPS_BEFORE
-from lfcodec.predict.shading import MAX_GAIN, MIN_GAIN, PHASE_BITS, waves
+from lfcodec.predict.shading import LATTICE_BITS, MAX_GAIN, MIN_GAIN, waves
 
 PIXELS = (1, 0), (0, 1)
 
@@ -50,7 +50,7 @@ def blend(parts, weights=None):
 
 def gain(shading, shape):
     """The shading's sum of waves at each sample, from MIN_GAIN to MAX_GAIN."""
-    (y, x), rates = np.indices(shape), np.array(shading.rates) / 2**PHASE_BITS
+    (y, x), rates = np.indices(shape), np.array(shading.rates) / 2**LATTICE_BITS
     across, down = rates[0] * x + rates[1] * y, rates[2] * x + rates[3] * y
     total = np.full(shape, float(shading.mean))
     for (m, n), (cosine, sine) in zip(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from lfcodec.cli import arguments
 from lfcodec.cli.console import Console
 from lfcodec.errors import InputError
-from lfcodec.grid import GRID_KINDS, LensGrid
+from lfcodec.grid import LensGrid
 
 if TYPE_CHECKING:
     from lfcodec.frame import Frame
@@ -16,18 +16,7 @@ if TYPE_CHECKING:
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("lens grid (detected in the first frame unless given)")
-    given = group.add_mutually_exclusive_group()
-    given.add_argument("--pitch", type=arguments.pitch, metavar="P|PXxPY", help="pixels between lenses")
-    given.add_argument("--calibration", metavar="FILE", help="Raytrix or Tsinghua XML, or TLCT .cfg")
-    group.add_argument("--grid", choices=GRID_KINDS, help="with --pitch, the kind (rect); else a check on it")
-    group.add_argument(
-        "--origin",
-        type=lambda text: "auto" if text.lower() == "auto" else arguments.point(text),
-        metavar="X,Y|auto",
-        help="top-left corner of any micro-image (0,0 for a whole rectangular --pitch, else auto)",
-    )
-    group.add_argument("--white", metavar="IMAGE", help="find the grid in this white image instead")
+    arguments.add_grid_arguments(parser, "0,0 for a whole rectangular --pitch, else auto")
     add_reading_arguments(parser)
 
 
@@ -46,7 +35,7 @@ def settle_grid(options: argparse.Namespace, source: "Source", first: "Frame", c
     from lfcodec.encoder.grid_choice import GridChoice
     from lfcodec.io.view_folder import ViewFolderSource
 
-    given = LensGrid(options.pitch[0], options.pitch[1], options.grid or "rect") if options.pitch else None
+    given = arguments.given_grid(options)
     if isinstance(source, ViewFolderSource):
         return source.settle(given or options.calibration or options.white)
     origin: Any = options.origin or ("auto" if given and not given.is_integer_rect else None)
@@ -65,7 +54,8 @@ def read_frames(
     options: argparse.Namespace, source: "Source", console: Console
 ) -> "tuple[Frame, Iterator[Frame]]":
     """The first frame, and all the frames, which move the progress bar."""
-    frames, total = source.frames(options.seek, options.frames), expected_frames(options, source)
+    frames = source.frames(options.seek, options.frames)
+    total = source.expected_count(options.seek, options.frames)
     first = next(frames)
 
     def counted() -> "Iterator[Frame]":
@@ -74,9 +64,3 @@ def read_frames(
             yield frame
 
     return first, counted()
-
-
-def expected_frames(options: argparse.Namespace, source: "Source") -> int | None:
-    if source.count is None:
-        return options.frames
-    return min(source.count - options.seek, options.frames or source.count)

@@ -81,7 +81,7 @@ def _convert(options: argparse.Namespace, source: "Source", staging: "Staging", 
     if options.sweep or options.refocus is not None:
         video = _views(options, frames, grid, is_folder and exact, console)
         if options.sweep:
-            pictures = sweep(video, options.hold, _lenslet.expected_frames(options, source))
+            pictures = sweep(video, options.hold, source.expected_count(options.seek, options.frames))
         else:
             pictures = _refocused(video, options.refocus, console)
         return _write_video(options, pictures, staging)
