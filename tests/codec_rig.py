@@ -110,9 +110,9 @@ def round_trip(frames, *, threads=1, decoder_threads=1, overrides=None, **option
     return Result(data, coded)
 
 
-def engine_with(frame, grid=None, **tools):
+def engine_with(frame, grid=None, threads=1, **tools):
     """An engine whose current picture and first reference are both this frame."""
-    engine = Engine(SequenceHeader(frame.format, grid, Tools(**tools)), Team(1))
+    engine = Engine(SequenceHeader(frame.format, grid, Tools(**tools)), Team(threads))
     engine.begin(PictureHeader(), 0)
     picture = engine.coding.pictures[0]
     import_frame(frame, engine.sequence, engine.areas, picture)

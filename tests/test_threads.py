@@ -35,7 +35,7 @@ def test_a_wavefront_covers_each_row_and_stays_behind_the_one_above(rows, column
 @pytest.mark.parametrize("pitch", [5, 140, 255])
 def test_margins_filled_in_bands_repeat_the_outermost_lenses(pitch):
     frame = drifting("noise", VideoFormat(pitch + 5 & -4, 520, "400"), 1)[0]
-    engine = engine_with(frame, LensGrid(pitch), ray_motion=1)
+    engine = engine_with(frame, LensGrid(pitch), threads=4, ray_motion=1)
     samples, margin = engine.coding.pictures[0].planes[0].samples, engine.sequence.layouts[0].margin
 
     def inside(size):
@@ -43,7 +43,7 @@ def test_margins_filled_in_bands_repeat_the_outermost_lenses(pitch):
         return np.where(at < 0, at % pitch, np.where(at < size, at, size - pitch + (at - size) % pitch))
 
     expected = samples[np.ix_(*map(inside, samples.shape))]
-    assert band_count(engine.sequence) > 1
+    assert band_count(engine.sequence, engine.team) > 1
     assert np.array_equal(samples.base[:, : expected.shape[1]], expected)
 
 

@@ -38,7 +38,7 @@ def export_frame(
     picture: Picture, format: VideoFormat, sequence: Sequence, areas: list[Rect], team: Team
 ) -> Frame:
     windows = [_window(plane.samples, area) for plane, area in zip(picture.planes, areas, strict=True)]
-    planes, count = [np.empty(window.shape, format.dtype) for window in windows], band_count(sequence)
+    planes, count = [np.empty(window.shape, format.dtype) for window in windows], band_count(sequence, team)
     narrow = _narrow_to_bytes if format.bit_depth == 8 else _narrow_to_words
 
     def export_band(_: int, band: int) -> None:

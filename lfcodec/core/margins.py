@@ -34,11 +34,11 @@ def repeat_edges(samples: Samples, known: Rect, wanted: Rect, period_x: int, per
         _copy_samples(samples.at(y - period_y, wanted.x), samples.at(y, wanted.x), wanted.w, 1)
 
 
-def band_count(sequence: Sequence) -> int:
-    """Each band holds a whole period of rows, since the outer ones are repeated into the margin."""
+def band_count(sequence: Sequence, team: Team) -> int:
+    """One for each thread, if they are high enough: the margin repeats a period of the outer bands' rows."""
     layouts = sequence.layouts
     fitting = min(layout.height // layout.edge_period_y for layout in layouts)
-    return max(min(layouts[0].height // _BAND_ROWS, fitting), 1)
+    return max(min(team.size, layouts[0].height // _BAND_ROWS, fitting), 1)
 
 
 def band_rows(height: int, band: int, count: int) -> slice:
@@ -49,7 +49,7 @@ def for_each_band(
     team: Team, sequence: Sequence, planes: Collection[int], task: Callable[[int, Rect], object]
 ) -> None:
     """Call `task(plane, area)` for bands that cover these planes."""
-    count = band_count(sequence)
+    count = band_count(sequence, team)
 
     def run_band(_: int, band: int) -> None:
         for plane in planes:
