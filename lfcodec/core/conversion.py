@@ -43,9 +43,9 @@ def export_frame(
 
     def export_band(_: int, band: int) -> None:
         sources, targets = ([a[band_rows(len(a), band, count)] for a in whole] for whole in (windows, planes))
-        for source, target in zip(
-            _to_rgb(sources) if format.matrix == "rgb" else sources, targets, strict=True
-        ):
+        if format.matrix == "rgb":
+            sources = _to_rgb(sources)
+        for source, target in zip(sources, targets, strict=True):
             narrow(source, target, source.shape[1], source.shape[0], 16 - format.bit_depth)
 
     team.run(count, export_band)

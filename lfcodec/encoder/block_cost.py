@@ -1,7 +1,7 @@
 """The true cost of a block: predict, transform, quantise, and price the syntax with the coder's contexts.
 
-The transform is all but orthonormal, so the error is known without transforming back. Only the winner of a node
-is ever reconstructed.
+The transform is all but orthonormal, so the error is known without transforming back. Only the winner of a
+node is ever reconstructed.
 """
 
 from lfcodec.bitstream.contexts import TRANSFORM_SPLIT
