@@ -13,14 +13,14 @@ from lfcodec.bitstream.headers import MAX_STORED, PictureHeader, SequenceHeader
 from lfcodec.core.blocks import Rect
 from lfcodec.core.conversion import export_frame, frame_areas
 from lfcodec.core.geometry import build_sequence, ctu_side, new_plane, picture_offset
-from lfcodec.core.margins import fill_margin, for_each_band, with_margin
+from lfcodec.core.margins import for_each_band, with_margin
 from lfcodec.core.pictures import new_coding, new_picture, new_workspace
 from lfcodec.core.state import LUMA, MID_GREY, NO_BLOCK, Picture, Workspace
 from lfcodec.core.team import Team
 from lfcodec.decoder.loop_filter import LoopFilter
 from lfcodec.errors import StreamError
 from lfcodec.frame import Frame
-from lfcodec.predict.shading import Shading, flatten, paint_gain, rates_struct
+from lfcodec.predict.shading import Shading, complete_band, paint_gain, rates_struct
 from lfcodec.residual.dct import all_matrices
 from lfcodec.residual.shear import sheared_matrices
 
@@ -84,11 +84,7 @@ class Engine:
         sequence = self.sequence
 
         def prepare(index: int, band: Rect) -> None:
-            layout, plane = sequence.layouts[index], picture.planes[index]
-            fill_margin(layout, plane.samples, band)
-            if sequence.tools.shading:
-                flatten(layout, plane, band)
-                fill_margin(layout, plane.flat, band)
+            complete_band(sequence.layouts[index], picture.planes[index], band, bool(sequence.tools.shading))
 
         for_each_band(self.team, sequence, range(sequence.plane_count), prepare)
 

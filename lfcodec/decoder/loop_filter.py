@@ -12,7 +12,7 @@ from lfcodec.core.team import Team
 from lfcodec.filters.deblock import deblock_column, deblock_row
 from lfcodec.filters.nonlocal_mean import Nonlocal, average_row, new_nonlocal
 from lfcodec.filters.wiener import Filters, coding_error, difference_limit, filter_squares, new_wiener
-from lfcodec.predict.shading import flatten
+from lfcodec.predict.shading import complete_band
 
 
 class LoopFilter:
@@ -46,11 +46,8 @@ class LoopFilter:
             self._average_matches(self._nonlocal)
 
     def _prepare_band(self, index: int, band: Rect) -> None:
-        layout, plane = self.wieners[index].layout, self._coding.pictures[0].planes[index]
-        fill_margin(layout, plane.samples, band)
-        if index == LUMA and self._nonlocal and self._nonlocal.is_shaded:
-            flatten(layout, plane, band)
-            fill_margin(layout, plane.flat, band)
+        with_flat = index == LUMA and self._nonlocal is not None and self._nonlocal.is_shaded
+        complete_band(self.wieners[index].layout, self._coding.pictures[0].planes[index], band, with_flat)
 
     def _average_matches(self, state: Nonlocal) -> None:
         coding, team, workspaces = self._coding, self._team, self._workspaces

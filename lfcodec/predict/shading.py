@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from lfcodec.core.blocks import Rect
+from lfcodec.core.margins import fill_margin
 from lfcodec.core.rows import clip_sample, store_within
 from lfcodec.core.state import Layout, Plane
 from lfcodec.jit import Ints, Samples, Struct, kernel
@@ -102,6 +103,14 @@ def flatten(layout: Layout, plane: Plane, area: Rect) -> None:
         for x in range(0, area.w, LANES):
             scaled = (load(samples, y, x) - black) * load(inverses, y, x) + (1 << INVERSE_BITS - 1)
             store_within(flat, y, x, area.w, black + (scaled >> INVERSE_BITS))
+
+
+def complete_band(layout: Layout, plane: Plane, band: Rect, with_flat: bool) -> None:
+    """Make a band of finished samples fit to be matched against: its margin and, if asked, its flat copy."""
+    fill_margin(layout, plane.samples, band)
+    if with_flat:
+        flatten(layout, plane, band)
+        fill_margin(layout, plane.flat, band)
 
 
 @kernel
