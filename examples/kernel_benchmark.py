@@ -18,7 +18,7 @@ import numpy as np
 from lfcodec import LensGrid
 from lfcodec.core.blocks import PLANAR, Motion, Rect
 from lfcodec.core.state import LUMA, Shape, Workspace
-from lfcodec.encoder.distortion import energy, sad, satd
+from lfcodec.encoder.blocks.distortion import energy, sad, satd
 from lfcodec.filters.nonlocal_mean import Nonlocal, average_row
 from lfcodec.filters.wiener import Wiener, filter_squares
 from lfcodec.jit import Samples, kernel

@@ -21,8 +21,8 @@ from lfcodec.io import open_input, open_output
 from lfcodec.lightfield.detect import locate_origin
 from lfcodec.lightfield.mca import Cropping
 from lfcodec.lightfield.render import ViewRenderer
-from lfcodec.research.bd import bd_rate
-from lfcodec.research.metrics import psnr
+from lfcodec.research.metrics.bd import bd_rate
+from lfcodec.research.metrics.quality import psnr
 
 
 def x265(source, stream, recon, grid, qp):

@@ -18,9 +18,9 @@ import numpy as np
 
 from lfcodec import EncoderConfig, Frame, LensGrid, decode, encode
 from lfcodec.io import open_input, open_output
-from lfcodec.lightfield.views import full_plane, join_views, split_views
-from lfcodec.research.bd import compare_curves
-from lfcodec.research.metrics import psnr
+from lfcodec.layouts.views import full_plane, join_views, split_views
+from lfcodec.research.metrics.bd import compare_curves
+from lfcodec.research.metrics.quality import psnr
 
 LAYOUTS = ("lenslet", "views", "auto")
 QPS = (22, 27, 32, 37)

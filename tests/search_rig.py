@@ -7,9 +7,9 @@ from lfcodec.core.blocks import Motion, Rect
 from lfcodec.core.geometry import build_sequence, new_plane
 from lfcodec.core.pictures import new_scratch
 from lfcodec.core.state import LUMA, Coding, Tools, Workspace
+from lfcodec.encoder.blocks.setup import _new_search
 from lfcodec.encoder.search import find_search
 from lfcodec.encoder.search.probe import REJECTED, Matcher, probe
-from lfcodec.encoder.setup import _new_search
 
 SIDE, CORNER, BLOCK = 1440, 712, 16
 _BACKGROUND = np.random.default_rng(4).integers(8000, 9000, (SIDE, SIDE)).astype(np.uint16)

@@ -45,7 +45,7 @@ from lfcodec.decoder.lossless import LosslessDecoder
 from lfcodec.decoder.multiview import Multiview, view_header
 from lfcodec.decoder.picture import PictureDecoder
 from lfcodec.lossless.payload import CODED, Part, join_parts
-from lfcodec.research.flags import attach_log
+from lfcodec.research.inspection.flags import attach_log
 
 Odds = dict[str, float]  # for a syntax element, how likely its flags are to be 1
 Period = list[tuple[int, PictureHeader]]  # each picture with its frame, in coding order

@@ -50,7 +50,7 @@ class SequenceHeader:
     grid: LensGrid | None = None
     tools: Tools = field(default_factory=Tools)
     shading: Shading | None = None
-    rim_shading: bytes = b""  # with `tools.cropping`; see `lightfield.mca`
+    rim_shading: bytes = b""  # with `tools.cropping`; see `layouts.cropping`
 
 
 @dataclass(frozen=True)

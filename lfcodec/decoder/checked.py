@@ -14,7 +14,7 @@ from lfcodec.errors import ConfigError, InputError, StreamError
 from lfcodec.frame import Frame
 
 if TYPE_CHECKING:
-    from lfcodec.lightfield.mca import Cropping
+    from lfcodec.layouts.cropping import Cropping
 
 
 class DecodesPictures(Protocol):
@@ -26,7 +26,7 @@ def cropping_of(header: SequenceHeader) -> "Cropping | None":
     """How the micro-images were cropped, if they were."""
     if not header.tools.cropping or header.grid is None:
         return None
-    from lfcodec.lightfield.mca import Cropping
+    from lfcodec.layouts.cropping import Cropping
 
     try:
         return Cropping(header.format, header.grid, 2 * header.tools.cropping, header.rim_shading)

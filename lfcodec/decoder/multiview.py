@@ -25,8 +25,8 @@ from lfcodec.decoder.engine import Engine
 from lfcodec.decoder.picture import PictureDecoder
 from lfcodec.errors import StreamError
 from lfcodec.frame import Frame, VideoFormat
-from lfcodec.lightfield.multiview import View, ViewPlan, plan_views
-from lfcodec.lightfield.views import join_views, split_views, view_counts, view_format
+from lfcodec.layouts.view_plans import View, ViewPlan, plan_views
+from lfcodec.layouts.views import join_views, split_views, view_counts, view_format
 from lfcodec.switches import VIEW_STRUCTURES
 
 _HALF_STEP = 6  # QPs; a residual has half its true amplitude, to fit 16 bits

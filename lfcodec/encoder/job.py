@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, BinaryIO, Literal
 
 from lfcodec.config import EncoderConfig
-from lfcodec.encoder.grid_choice import GridChoice
+from lfcodec.encoder.analysis.grid_choice import GridChoice
 from lfcodec.encoder.quality import headroom_offset
 from lfcodec.encoder.report import EncodeResult, FrameResult, squared_error
 from lfcodec.frame import Frame

@@ -26,11 +26,11 @@ from lfcodec.bitstream.tree_syntax import code_ctu, code_ctu_row
 from lfcodec.core.state import Picture
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
-from lfcodec.encoder.decider import Decider, Effort
-from lfcodec.encoder.filter_decision import choose_filters
+from lfcodec.encoder.blocks.decider import Decider, Effort
+from lfcodec.encoder.blocks.setup import new_decider
+from lfcodec.encoder.blocks.tree_decision import decide_ctu
+from lfcodec.encoder.filters.filter_decision import choose_filters
 from lfcodec.encoder.quality import lambda_of, set_quality
-from lfcodec.encoder.setup import new_decider
-from lfcodec.encoder.tree_decision import decide_ctu
 from lfcodec.frame import Frame
 from lfcodec.jit import Ints, kernel
 from lfcodec.switches import Switches

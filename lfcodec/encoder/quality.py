@@ -3,7 +3,7 @@
 import math
 
 from lfcodec.core.state import MAX_CODED_QP
-from lfcodec.encoder.decider import Decider
+from lfcodec.encoder.blocks.decider import Decider
 from lfcodec.frame import Frame
 from lfcodec.residual.quantise import STEP_BITS, quantiser_step
 

@@ -8,12 +8,12 @@ from lfcodec.bitstream.units import PICTURE, SYNC, pack_unit
 from lfcodec.config import EncoderConfig
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
+from lfcodec.encoder.analysis.lookahead import REACH, Lookahead
+from lfcodec.encoder.blocks.setup import new_effort
 from lfcodec.encoder.gop import GROUP, Plan, plan_group, plan_intra, plan_low_delay
-from lfcodec.encoder.lookahead import REACH, Lookahead
 from lfcodec.encoder.picture import PictureEncoder
 from lfcodec.encoder.quality import headroom_offset, picture_qp
 from lfcodec.encoder.rate_control import RateControl
-from lfcodec.encoder.setup import new_effort
 from lfcodec.frame import Frame
 
 _DEFAULT_SEARCHES = {"plain": "tz", "papers": "mcpns", "all": "lattice"}

@@ -10,14 +10,14 @@ from lfcodec.bitstream.headers import code_sequence_header
 from lfcodec.bitstream.units import SEQUENCE, end_unit, pack_unit, stream_start
 from lfcodec.config import EncoderConfig
 from lfcodec.core.team import Team
-from lfcodec.encoder.layout_choice import choose_layout, may_prefer_views, plan_cropping
-from lfcodec.encoder.lossless import LosslessEncoder
-from lfcodec.encoder.multiview import MultiviewEncoder
+from lfcodec.encoder.analysis.layout_choice import choose_layout, may_prefer_views, plan_cropping
+from lfcodec.encoder.lossless.sequence import LosslessEncoder
+from lfcodec.encoder.multiview.sequence import MultiviewEncoder
 from lfcodec.encoder.search import find_search
 from lfcodec.encoder.sequence import CodedFrame, SequenceEncoder
 from lfcodec.errors import InputError
 from lfcodec.frame import Frame, VideoFormat
-from lfcodec.lightfield.mca import Cropping
+from lfcodec.layouts.cropping import Cropping
 
 
 def encode(frames: Iterable[Frame], config: EncoderConfig | None = None) -> bytes:

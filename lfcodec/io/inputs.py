@@ -5,13 +5,13 @@ from contextlib import ExitStack
 from fractions import Fraction
 
 from lfcodec.errors import ConfigError, InputError
-from lfcodec.io.numbering import PICTURE_SUFFIXES, find_sequence
-from lfcodec.io.pixel_formats import parse_pixel_format
-from lfcodec.io.raw import RAW_SUFFIXES, RawSource, parse_rate, raw_format, size_in_name
+from lfcodec.io.pictures.numbering import PICTURE_SUFFIXES, find_sequence
 from lfcodec.io.signatures import Signature, identify
 from lfcodec.io.source import PathLike, Source, describe
 from lfcodec.io.streams import ByteInput
-from lfcodec.io.y4m import Y4mSource
+from lfcodec.io.video.pixel_formats import parse_pixel_format
+from lfcodec.io.video.raw import RAW_SUFFIXES, RawSource, parse_rate, raw_format, size_in_name
+from lfcodec.io.video.y4m import Y4mSource
 
 Size = tuple[int, int]
 
@@ -102,13 +102,13 @@ def _open_recognised(path: str, stream: ByteInput, signature: Signature, size: S
         return _open_pictures(path, [path])
     if size is not None:
         raise InputError(f"{what}, not raw YUV; leave out --size")
-    from lfcodec.io.containers import ContainerSource
+    from lfcodec.io.video.containers import ContainerSource
 
     return ContainerSource(path)
 
 
 def _open_pictures(name: str, paths: list[str]) -> Source:
-    from lfcodec.io.pictures import PictureSource
+    from lfcodec.io.pictures.source import PictureSource
 
     return PictureSource(name, paths)
 

@@ -6,12 +6,12 @@ from contextlib import ExitStack
 from lfcodec.errors import ConfigError
 from lfcodec.frame import VideoFormat
 from lfcodec.io.inputs import CONTAINER_SUFFIXES
-from lfcodec.io.numbering import PICTURE_SUFFIXES, has_counter
-from lfcodec.io.raw import RAW_SUFFIXES, RawSink
+from lfcodec.io.pictures.numbering import PICTURE_SUFFIXES, has_counter
 from lfcodec.io.sink import Sink
 from lfcodec.io.source import PathLike
 from lfcodec.io.staging import Staging
-from lfcodec.io.y4m import Y4mSink
+from lfcodec.io.video.raw import RAW_SUFFIXES, RawSink
+from lfcodec.io.video.y4m import Y4mSink
 
 
 def open_output(path: PathLike, format: VideoFormat) -> Sink:
@@ -34,7 +34,7 @@ def open_staged(path: PathLike, format: VideoFormat, staging: Staging) -> Sink:
     if suffix in (*CONTAINER_SUFFIXES, ".lfv"):
         raise ConfigError(f"cannot write pictures as {suffix}; write .y4m, or pipe - to a video encoder")
     if suffix in PICTURE_SUFFIXES or has_counter(name):
-        from lfcodec.io.picture_sinks import open_picture_sink
+        from lfcodec.io.pictures.sinks import open_picture_sink
 
         return open_picture_sink(name, format, staging)
     if suffix in RAW_SUFFIXES:

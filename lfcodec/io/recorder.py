@@ -8,9 +8,9 @@ from contextlib import contextmanager
 
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.io.outputs import open_staged
-from lfcodec.io.raw import raw_planes
 from lfcodec.io.source import PathLike
 from lfcodec.io.staging import Staging
+from lfcodec.io.video.raw import raw_planes
 
 _FRAMES_BEHIND = 2  # in random access, frames come due in pairs
 

@@ -18,7 +18,7 @@ from lfcodec.errors import InputError, LfcodecError
 from lfcodec.frame import VideoFormat
 from lfcodec.grid import MAX_PITCH, LensGrid
 from lfcodec.io.inputs import CONTAINER_SUFFIXES
-from lfcodec.io.numbering import PICTURE_SUFFIXES
+from lfcodec.io.pictures.numbering import PICTURE_SUFFIXES
 
 NOTE_NAME = "views.json"
 SUFFIXES = ("png", "tif", "y4m")

@@ -15,10 +15,10 @@ from lfcodec.grid import LensGrid
 from lfcodec.io.color import rgb_format, ycbcr_format
 from lfcodec.io.inputs import Size, open_input
 from lfcodec.io.outputs import open_staged
-from lfcodec.io.raw import parse_rate
 from lfcodec.io.sink import Sink
 from lfcodec.io.source import PathLike, Source, describe
 from lfcodec.io.staging import Staging
+from lfcodec.io.video.raw import parse_rate
 from lfcodec.io.view_files import (
     NOTE_NAME,
     SUFFIXES,
@@ -29,7 +29,7 @@ from lfcodec.io.view_files import (
     holds_views,
     read_note,
 )
-from lfcodec.lightfield.views import Views, join_views, joined_format, split_views, view_counts, view_format
+from lfcodec.layouts.views import Views, join_views, joined_format, split_views, view_counts, view_format
 
 __all__ = ["ViewFolderSink", "ViewFolderSource", "open_lenslet"]
 

@@ -9,8 +9,8 @@ import numpy as np
 from lfcodec.errors import ConfigError
 from lfcodec.frame import Frame
 from lfcodec.grid import Point
-from lfcodec.lightfield.shading import brightness
-from lfcodec.lightfield.views import Views, common_format, plane_shifts
+from lfcodec.layouts.views import Views, common_format, plane_shifts
+from lfcodec.lightfield.render.shading import brightness
 
 __all__ = ["find_slope", "refocus", "sweep"]
 

@@ -17,7 +17,7 @@ from lfcodec.core.state import LUMA, MAX_CODED_QP, NO_BLOCK, RAY_FINE, Shape, To
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
 from lfcodec.decoder.reconstruct import predict
-from lfcodec.encoder.shading_estimation import estimate_shading
+from lfcodec.encoder.analysis.shading_estimation import estimate_shading
 from lfcodec.errors import ConfigError, InputError
 from lfcodec.filters.wiener import MAX_WEIGHT, WEIGHT_BITS, Filters
 from lfcodec.frame import Frame, VideoFormat

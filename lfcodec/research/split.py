@@ -12,9 +12,9 @@ from dataclasses import replace
 
 from lfcodec.config import EncoderConfig
 from lfcodec.errors import ConfigError, LfcodecError
-from lfcodec.research.clips import Clip
-from lfcodec.research.executors import open_executor
-from lfcodec.research.fingerprint import check_same_code, code_digest
+from lfcodec.research.bench.clips import Clip
+from lfcodec.research.bench.executors import open_executor
+from lfcodec.research.bench.fingerprint import check_same_code, code_digest
 
 
 def encode_split(clip: Clip, config: EncoderConfig, executor: Executor | None = None) -> Iterator[bytes]:

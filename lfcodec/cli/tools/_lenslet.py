@@ -32,7 +32,7 @@ def files_read(options: argparse.Namespace, source: "Source") -> list[str]:
 
 
 def settle_grid(options: argparse.Namespace, source: "Source", first: "Frame", console: Console) -> LensGrid:
-    from lfcodec.encoder.grid_choice import GridChoice
+    from lfcodec.encoder.analysis.grid_choice import GridChoice
     from lfcodec.io.view_folder import ViewFolderSource
 
     given = arguments.given_grid(options)

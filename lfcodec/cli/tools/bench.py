@@ -14,10 +14,10 @@ from lfcodec.grid import GRID_KINDS, LensGrid
 from lfcodec.switches import PRESETS, TOOL_SETS
 
 if TYPE_CHECKING:
-    from lfcodec.research.clips import Clip
-    from lfcodec.research.experiment import Experiment
-    from lfcodec.research.results import Point, Results
-    from lfcodec.research.speed import SpeedResults, SpeedTest
+    from lfcodec.research.bench.clips import Clip
+    from lfcodec.research.bench.experiment import Experiment
+    from lfcodec.research.bench.results import Point, Results
+    from lfcodec.research.speed.speed_test import SpeedResults, SpeedTest
 
 _SETTINGS = ("gop", "intra_period", "preset", "tools", "me", "threads")
 _CLIP_FLAGS = ("pitch", "grid", "origin", "calibration", "size", "pix_fmt", "fps")
@@ -148,7 +148,7 @@ def _split(options: argparse.Namespace, console: Console) -> None:
 
 
 def _clips(options: argparse.Namespace, plan: "Experiment | SpeedTest") -> "list[Clip]":
-    from lfcodec.research.clips import of_kind
+    from lfcodec.research.bench.clips import of_kind
 
     lists = [path for path in options.clips if path.lower().endswith(".json")]
     named = [_named_clip(path, options) for path in options.clips if path not in lists]
@@ -163,7 +163,7 @@ def _clips(options: argparse.Namespace, plan: "Experiment | SpeedTest") -> "list
 
 
 def _named_clip(path: str, options: argparse.Namespace) -> "Clip":
-    from lfcodec.research.clips import Clip, clip_name
+    from lfcodec.research.bench.clips import Clip, clip_name
 
     grid = None
     if options.pitch not in (None, "none"):

@@ -38,7 +38,7 @@ def run(options: argparse.Namespace) -> None:
     from lfcodec.io import open_input
     from lfcodec.io.outputs import open_staged
     from lfcodec.io.staging import Staging, is_standard_output
-    from lfcodec.lightfield.overlay import draw_grid
+    from lfcodec.lightfield.detect.overlay import draw_grid
 
     if options.grid and not options.pitch:
         raise ConfigError("--grid goes with --pitch; otherwise the type is detected or read from the file")
@@ -58,8 +58,8 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _find_grid(options: argparse.Namespace, frame: "Frame") -> LensGrid:
-    from lfcodec.lightfield.calibration import read_calibration
-    from lfcodec.lightfield.detect import detect_grid, locate_origin
+    from lfcodec.lightfield.calibration.reader import read_calibration
+    from lfcodec.lightfield.detect.detection import detect_grid, locate_origin
 
     grid: LensGrid | None
     if options.calibration:

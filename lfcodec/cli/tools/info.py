@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from lfcodec.research.files import to_json
-    from lfcodec.research.summary import stream_info
+    from lfcodec.research.inspection.summary import stream_info
 
     with open_console("lftool info", quiet=False):
         info = stream_info(options.stream, decode=not options.headers)

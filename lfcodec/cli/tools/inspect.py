@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from lfcodec.research.inspect_job import inspect_file
+    from lfcodec.research.inspection.job import inspect_file
 
     names = ("show", "seek", "frames", "crop", "original", "size", "pix_fmt")
     with open_console("lftool inspect", quiet=False):

@@ -44,7 +44,7 @@ def run(options: argparse.Namespace) -> None:
 def _crop(options: argparse.Namespace, console: Console) -> str:
     from lfcodec.io import open_input
     from lfcodec.io.staging import Staging
-    from lfcodec.lightfield.mca import Cropping
+    from lfcodec.layouts.cropping import Cropping
 
     with (
         open_input(options.input, size=options.size, pix_fmt=options.pix_fmt, fps=options.fps) as source,
@@ -61,7 +61,7 @@ def _crop(options: argparse.Namespace, console: Console) -> str:
 def _restore(options: argparse.Namespace, console: Console) -> str:
     from lfcodec.io import open_input
     from lfcodec.io.staging import Staging
-    from lfcodec.lightfield.mca import Cropping
+    from lfcodec.layouts.cropping import Cropping
 
     with open(options.params, "rb") as file:
         try:

@@ -9,7 +9,7 @@ from lfcodec.errors import ConfigError, InputError
 from lfcodec.grid import GRID_KINDS, LensGrid
 
 if TYPE_CHECKING:
-    from lfcodec.research.metrics import Scores
+    from lfcodec.research.metrics.quality import Scores
 
 _ON_PICTURES = ("psnr", "ssim", "ms_ssim")
 
@@ -47,8 +47,8 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _compare_curves(options: argparse.Namespace) -> None:
-    from lfcodec.research.bd import compare_curves, read_curve
     from lfcodec.research.files import to_json
+    from lfcodec.research.metrics.bd import compare_curves, read_curve
 
     rate, quality, note = compare_curves(read_curve(options.original), read_curve(options.decoded))
     if rate is None:
@@ -61,8 +61,8 @@ def _compare_curves(options: argparse.Namespace) -> None:
 
 
 def _compare_videos(options: argparse.Namespace) -> None:
-    from lfcodec.research.compare import compare_files
     from lfcodec.research.files import to_json
+    from lfcodec.research.metrics.compare import compare_files
 
     if not options.pitch and (options.grid or options.origin):
         raise ConfigError("--grid and --origin need --pitch")

@@ -48,8 +48,8 @@ def run(options: argparse.Namespace) -> None:
     from tqdm import tqdm
 
     from lfcodec.io import open_output
-    from lfcodec.io.pixel_formats import parse_pixel_format
-    from lfcodec.lightfield.simulator import synthesize
+    from lfcodec.io.video.pixel_formats import parse_pixel_format
+    from lfcodec.lightfield.simulator.camera import synthesize
 
     arguments.refuse_terminal(options.output)
     try:

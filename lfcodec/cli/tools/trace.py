@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from lfcodec.research.trace import trace_stream
+    from lfcodec.research.inspection.trace import trace_stream
 
     with open_console("lftool trace", quiet=False):
         for line in trace_stream(options.stream, options.seek, options.frames, elements=not options.blocks):

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from lfcodec.frame import Frame
     from lfcodec.io import Source
     from lfcodec.io.staging import Staging
-    from lfcodec.lightfield.views import Views
+    from lfcodec.layouts.views import Views
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -102,8 +102,8 @@ def _convert(options: argparse.Namespace, source: "Source", staging: "Staging", 
 def _views(
     options: argparse.Namespace, frames: "Iterable[Frame]", grid: LensGrid, exact: bool, console: Console
 ) -> "Iterator[Views]":
-    from lfcodec.lightfield.render import render_video
-    from lfcodec.lightfield.views import split_views
+    from lfcodec.layouts.views import split_views
+    from lfcodec.lightfield.render.renderer import render_video
 
     if exact:
         return (split_views(frame, grid) for frame in frames)

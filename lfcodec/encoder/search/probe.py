@@ -2,7 +2,7 @@
 
 from lfcodec.core.blocks import PIXEL_BITS, SELF, Motion, Rect
 from lfcodec.core.state import LUMA, Workspace
-from lfcodec.encoder.distortion import sad, shaded_sad
+from lfcodec.encoder.blocks.distortion import sad, shaded_sad
 from lfcodec.jit import Ints, Longs, Packed, Samples, Struct, View, inline, kernel
 from lfcodec.jit.simd import bit_length
 from lfcodec.predict.interpolate import PHASE_BITS, displaced

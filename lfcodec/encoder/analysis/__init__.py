@@ -1,0 +1,1 @@
+"""What the encoder learns from whole frames before it codes them: the grid, the tools, the shading."""

@@ -1,0 +1,88 @@
+"""Choosing an intra mode: rank the modes by SATD, coarse to fine, then price the best few truly."""
+
+from lfcodec.bitstream.prediction_syntax import (
+    OTHER_CHROMA_MODES,
+    LikelyModes,
+    code_chroma_mode,
+    code_luma_mode,
+    likely_modes,
+)
+from lfcodec.core.blocks import DC, INTRA_MODES, PLANAR, Block
+from lfcodec.core.rows import widen
+from lfcodec.core.state import LUMA, Shape, plane_rect, shape_of
+from lfcodec.encoder.blocks.block_cost import take_cheapest, try_block, try_if_promising
+from lfcodec.encoder.blocks.decider import Decider
+from lfcodec.encoder.blocks.distortion import satd
+from lfcodec.encoder.blocks.trellis import NEVER
+from lfcodec.jit import kernel
+from lfcodec.predict.intra import gather_border, predict_intra
+
+_COARSE_STEP = 4
+
+
+@kernel
+def _rank_mode(d: Decider, shape: Shape, likely: LikelyModes, mode: int) -> float:
+    if d.costs[mode] == NEVER:
+        predict_intra(d.ws, shape, mode, d.ws.prediction)
+        d.coder.bits = 0.0
+        code_luma_mode(d.coder, likely, mode)
+        error = satd(d.original, d.ws.prediction, shape.cells_x * shape.cell_w, shape.cells_y * shape.cell_h)
+        d.costs[mode] = error + d.root_lam * d.coder.bits
+    return d.costs[mode]
+
+
+@kernel
+def _rank_angles(d: Decider, shape: Shape, likely: LikelyModes) -> None:
+    best, step = 2, _COARSE_STEP
+    for mode in range(2, INTRA_MODES, step):
+        if _rank_mode(d, shape, likely, mode) < d.costs[best]:
+            best = mode
+    while step > 1:
+        centre, step = best, step >> 1
+        for mode in (centre - step, centre + step):
+            if 2 <= mode < INTRA_MODES and _rank_mode(d, shape, likely, mode) < d.costs[best]:
+                best = mode
+
+
+@kernel
+def try_intra(d: Decider, draft: Block) -> None:
+    ws, likely = d.ws, likely_modes(d.ws, draft.rect)
+    shape = shape_of(ws.coding.sequence.layouts[LUMA], plane_rect(ws.coding.sequence, draft.rect, LUMA))
+    gather_border(ws, draft.rect, LUMA)
+    for mode in range(INTRA_MODES):
+        d.costs[mode] = NEVER
+    lowest = NEVER
+    for mode in (PLANAR, DC, likely.first, likely.second, likely.third):
+        lowest = min(lowest, _rank_mode(d, shape, likely, mode))
+    if lowest > d.best_estimate * (1.2 + 2 * d.effort.trial_margin / 100):  # the angles will not catch up
+        return
+    _rank_angles(d, shape, likely)
+    draft.is_intra = True
+    for _ in range(d.effort.intra_trials):
+        mode, quick_cost = take_cheapest(d, INTRA_MODES)
+        draft.luma_mode = draft.chroma_mode = mode
+        try_if_promising(d, draft, quick_cost)
+
+
+@kernel
+def try_chroma_modes(d: Decider, draft: Block) -> None:
+    """Look for a better chroma mode for an intra block than its luma's."""
+    ws, sequence, count = d.ws, d.ws.coding.sequence, len(OTHER_CHROMA_MODES) + 1
+    for index in range(count):
+        d.coder.bits = 0.0
+        code_chroma_mode(
+            d.coder, draft.luma_mode, OTHER_CHROMA_MODES[index - 1] if index else draft.luma_mode
+        )
+        d.costs[index] = d.root_lam * d.coder.bits
+    for plane in range(1, sequence.plane_count):
+        area = plane_rect(sequence, draft.rect, plane)
+        gather_border(ws, draft.rect, plane)
+        widen(d.source.planes[plane].samples.at(area.y, area.x), d.residual, area.w, area.h)
+        for index in range(count):
+            mode = OTHER_CHROMA_MODES[index - 1] if index else draft.luma_mode
+            predict_intra(ws, shape_of(sequence.layouts[plane], area), mode, ws.prediction)
+            d.costs[index] += satd(d.residual, ws.prediction, area.w, area.h)
+    index, _ = take_cheapest(d, count)
+    if index:
+        draft.chroma_mode = OTHER_CHROMA_MODES[index - 1]
+        try_block(d, draft, 0)

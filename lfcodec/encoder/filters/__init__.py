@@ -1,0 +1,1 @@
+"""Training the loop filters on a reconstructed picture, and choosing among them."""

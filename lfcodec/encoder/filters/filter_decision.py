@@ -1,0 +1,61 @@
+"""Choosing each plane's Wiener filter: none, a recent one, or newly trained."""
+
+import numpy as np
+
+from lfcodec.bitstream.arithmetic import Coder
+from lfcodec.bitstream.filter_syntax import code_filters
+from lfcodec.core.team import Team
+from lfcodec.decoder.loop_filter import LoopFilter
+from lfcodec.encoder.filters.wiener_training import accumulate_rows, gain_of, switch_squares, train_filters
+from lfcodec.filters.wiener import TILE, Filters, Wiener
+
+_ENOUGH_TILES = 8192  # larger pictures are sampled
+_ROWS_PER_CALL = 16  # of tiles; shorter calls would queue for the GIL
+_SWITCHING_BITS = 4
+
+
+def choose_filters(
+    loop_filter: LoopFilter, plane: int, original: np.ndarray, pricing: Coder, lam: float, team: Team
+) -> Filters | None:
+    """The filters that pay best, if any; the filtered plane is then in the Wiener filter's target."""
+    wiener = loop_filter.wieners[plane]
+    sums = _correlate(wiener, original, team)
+    trained, pricing.bits = train_filters(sums, lam), 0.0
+    code_filters(pricing, wiener, trained)
+    options = [(trained, pricing.bits)] + [
+        (old, 2.0 + place) for place, old in enumerate(loop_filter.recent[plane])
+    ]
+    filters, bits = max(options, key=lambda option: _expected_gain(sums, option[0]) - lam * option[1])
+    if _expected_gain(sums, filters) <= lam * bits:
+        return None
+    wiener.is_on.fill(1)
+    loop_filter.filter({plane: filters})
+    gains = [0.0] * len(wiener.is_on)
+
+    def switch_row(_: int, row: int) -> None:
+        gains[row] = switch_squares(wiener, original, row, lam * _SWITCHING_BITS)
+
+    team.run(len(gains), switch_row)
+    return filters if sum(gains) > lam * bits else None
+
+
+def _correlate(wiener: Wiener, original: np.ndarray, team: Team) -> np.ndarray:
+    size, rows = wiener.tap_count + 1, wiener.layout.height // TILE
+    step = max(rows * (wiener.layout.width // TILE) // _ENOUGH_TILES, 1)
+    sums = np.zeros((team.size, wiener.class_count * size, size), np.int64)
+    taps = np.zeros((team.size, size, TILE * TILE), np.int32)
+
+    def accumulate(member: int, part: int) -> None:
+        first, end = part * _ROWS_PER_CALL, min((part + 1) * _ROWS_PER_CALL, rows)
+        accumulate_rows(wiener, original, first, end, step, taps[member], sums[member])
+
+    team.run(-(-rows // _ROWS_PER_CALL), accumulate)
+    return sums.sum(axis=0).reshape(-1, size, size)
+
+
+def _expected_gain(sums: np.ndarray, filters: Filters) -> float:
+    taps = sums.shape[1] - 1
+    return sum(
+        gain_of(square, taps, filters.weights[index])
+        for square, index in zip(sums, filters.classes, strict=True)
+    )

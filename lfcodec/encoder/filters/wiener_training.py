@@ -1,0 +1,170 @@
+"""Training the Wiener filter: least squares per class, merging classes while that saves more than it loses.
+
+The sums are integers and the solver is a kernel with a fixed order of operations, so every machine
+finds the same weights.
+"""
+
+import numpy as np
+
+from lfcodec.core.rows import copy_rect
+from lfcodec.encoder.blocks.distortion import squared_error
+from lfcodec.filters.wiener import (
+    MAX_WEIGHT,
+    SWITCH_SIZE,
+    TILE,
+    WEIGHT_BITS,
+    Filters,
+    Wiener,
+    nonlocal_taps,
+    pair_tap,
+    tile_class,
+)
+from lfcodec.jit import Floats, Ints, Longs, Samples, kernel
+from lfcodec.jit.simd import LANES, bit_length, load, splat, store, total
+
+_SCALE_SHIFT = 4  # to the 12-bit scale of all costs
+
+
+@kernel
+def _gather_tile(wiener: Wiener, original: Samples, top: int, left: int, taps: Ints) -> None:
+    """One row of `taps` for each tap's 64 inputs, and a last for the error that they should explain."""
+    for y in range(TILE):
+        at = wiener.source.at(top + y, left)
+        centre = load(at, 0, 0)
+        for pair in range(wiener.pair_count):
+            store(taps, pair, y * LANES, (pair_tap(wiener, at, pair, centre) + 8) >> _SCALE_SHIFT)
+        if wiener.tap_count > wiener.pair_count:
+            middle, around = nonlocal_taps(wiener, top + y, left, centre)
+            store(taps, wiener.pair_count, y * LANES, (middle + 8) >> _SCALE_SHIFT)
+            store(taps, wiener.pair_count + 1, y * LANES, (around + 8) >> _SCALE_SHIFT)
+        store(taps, wiener.tap_count, y * LANES, (load(original, top + y, left) - centre + 8) >> _SCALE_SHIFT)
+
+
+@kernel
+def _accumulate_row(wiener: Wiener, original: Samples, top: int, step: int, taps: Ints, sums: Longs) -> None:
+    """Add every `step`-th whole tile of a row of tiles to `sums`: per class, a square of products."""
+    size = wiener.tap_count + 1
+    for left in range(top // TILE * 5 % step * TILE, wiener.layout.width - TILE + 1, step * TILE):
+        _gather_tile(wiener, original, top, left, taps)
+        square = sums.at(tile_class(wiener, top, left) * size, 0)
+        for i in range(size):
+            for j in range(i + 1):
+                products = splat(0)
+                for x in range(0, TILE * LANES, LANES):
+                    products += load(taps, i, x) * load(taps, j, x)
+                square[i, j] += total(products) * step
+
+
+@kernel
+def accumulate_rows(
+    wiener: Wiener, original: Samples, first: int, end: int, step: int, taps: Ints, sums: Longs
+) -> None:
+    for row in range(first, end):
+        _accumulate_row(wiener, original, row * TILE, step, taps, sums)
+
+
+@kernel
+def solve_least_squares(sums: Longs, taps: int, work: Floats) -> float:
+    """By elimination. Leaves the weights in the last row of `work`, and returns the error removed."""
+    for i in range(taps + 1):
+        for j in range(i + 1):
+            work[i, j] = sums[i, j] * (1.00001 if i == j else 1.0) + (64.0 if i == j else 0.0)
+    gain = 0.0
+    for k in range(taps):
+        for i in range(taps, k, -1):
+            factor = work[i, k] / work[k, k]
+            gain += factor * work[i, k] if i == taps else 0.0
+            for j in range(k + 1, i + 1):
+                work[i, j] -= factor * work[j, k]
+            work[i, k] = factor
+    for k in range(taps - 1, -1, -1):
+        for i in range(k + 1, taps):
+            work[taps, k] -= work[i, k] * work[taps, i]
+    return gain
+
+
+@kernel
+def gain_of(sums: Longs, taps: int, weights: Ints) -> float:
+    """The squared error that whole-number weights remove."""
+    gain, unit = 0.0, 1.0 / (1 << WEIGHT_BITS)
+    for i in range(taps):
+        cross = 0.5 * weights[i] * sums[i, i]
+        for j in range(i):
+            cross += 1.0 * weights[j] * sums[i, j]
+        gain += 2 * weights[i] * unit * (sums[taps, i] - cross * unit)
+    return gain
+
+
+@kernel
+def _fit_weights(sums: Longs, taps: int, lam: float, work: Floats, weights: Ints) -> float:
+    """Round the solution, then nudge weights while that pays, bits included. Returns the net gain."""
+    solve_least_squares(sums, taps, work)
+    unit, bits = 1 << WEIGHT_BITS, 0
+    for i in range(taps):
+        weights[i] = int(min(max(work[taps, i] * unit, -MAX_WEIGHT), MAX_WEIGHT) + 1024.5) - 1024
+    for _ in range(8):
+        for i in range(taps):
+            slope = 1.0 * sums[taps, i] * unit
+            for j in range(taps):
+                slope -= 1.0 * weights[j] * sums[max(i, j), min(i, j)]
+            for step in (-1, 1):
+                extra_bits = 1.5 * (bit_length(abs(weights[i] + step)) - bit_length(abs(weights[i])))
+                if (2 * step * slope - sums[i, i]) / (unit * unit) > lam * extra_bits and abs(
+                    weights[i] + step
+                ) <= MAX_WEIGHT:
+                    weights[i] += step
+                    break
+    for i in range(taps):
+        bits += 3 * bit_length(abs(weights[i])) + 3
+    return gain_of(sums, taps, weights) - lam * bits / 2
+
+
+def train_filters(sums: np.ndarray, lam: float) -> Filters:
+    """`sums` is [class, tap + 1, tap + 1]."""
+    taps = sums.shape[1] - 1
+    work, fits = np.zeros((taps + 1, taps + 1)), {}
+
+    def fit(group: tuple[int, ...]) -> float:
+        if group not in fits:
+            weights = np.zeros(taps, np.int32)
+            fits[group] = _fit_weights(sums[list(group)].sum(axis=0), taps, lam, work, weights), weights
+        return fits[group][0]
+
+    def worth(groups: list[tuple[int, ...]]) -> float:
+        return sum(map(fit, groups)) - lam * len(sums) * (len(groups) - 1).bit_length()
+
+    groups: list[tuple[int, ...]] = [(index,) for index in range(len(sums)) if sums[index].any()] or [(0,)]
+    best = groups
+    while len(groups) > 1:
+        pairs = [(a, b) for index, a in enumerate(groups) for b in groups[:index]]
+        a, b = max(pairs, key=lambda pair: fit(pair[0] + pair[1]) - fit(pair[0]) - fit(pair[1]))
+        groups = [group for group in groups if group not in (a, b)] + [a + b]
+        best = max(best, groups, key=worth)
+    fit(best[0])
+    filter_of = {member: index for index, group in enumerate(best) for member in group}
+    return Filters(
+        tuple(filter_of.get(index, 0) for index in range(len(sums))),
+        np.array([fits[group][1] for group in best]),
+    )
+
+
+@kernel
+def switch_squares(wiener: Wiener, original: Samples, row: int, margin: float) -> float:
+    """Keep the filter on in a row's squares where it harms by less than `margin`; return the gain."""
+    layout, gain = wiener.layout, 0.0
+    high, wide = SWITCH_SIZE >> layout.shift_y, SWITCH_SIZE >> layout.shift_x
+    top = row * high
+    for left in range(0, layout.width, wide):
+        width, height, wanted = (
+            min(wide, layout.width - left),
+            min(high, layout.height - top),
+            original.at(top, left),
+        )
+        change = squared_error(wanted, wiener.source.at(top, left), width, height)
+        change -= squared_error(wanted, wiener.target.at(top, left), width, height)
+        if change > -margin:
+            gain += change
+        else:
+            wiener.is_on[row, left // wide] = 0
+            copy_rect(wiener.source.at(top, left), wiener.target.at(top, left), width, height)
+    return gain

@@ -1,0 +1,1 @@
+"""Picture files: single pictures, numbered sequences and stacks."""

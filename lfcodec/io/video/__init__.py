@@ -1,0 +1,1 @@
+"""Video files: Y4M, raw frames and compressed containers."""

@@ -1,0 +1,1 @@
+"""Experiments: describing them, running them, and keeping their results."""

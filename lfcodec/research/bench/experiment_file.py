@@ -1,0 +1,105 @@
+"""Experiments as TOML files. docs/bench.md lists the keys."""
+
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from lfcodec.config import EncoderConfig
+from lfcodec.errors import ConfigError
+from lfcodec.research.bench.clips import parse_clip
+from lfcodec.research.bench.experiment import Codec, Comparison, Experiment, check_distinct
+from lfcodec.research.bench.outside import OutsideCodec
+from lfcodec.research.bench.toml_tables import NUMBER, Fields
+from lfcodec.research.speed.speed_test import SpeedTest
+
+_COMMON = ("title", "description", "kind", "clips")
+_EXPERIMENT = (*_COMMON, "qps", "metrics", "settings", "configurations", "comparisons")
+_SETTINGS = {"gop": str, "intra_period": int, "preset": str, "threads": int, "tools": str, "me": str}
+_OUTSIDE = ("encode", "decode", "optional")
+_SPEED = {"qp": int, "frames": int, "repeats": int, "start_up": bool}
+
+
+def load_experiment(path: str | PathLike[str]) -> Experiment | SpeedTest:
+    """Read an experiment, or a speed test if the file has a [speed] table. Paths are relative to it."""
+    path = Path(path)
+    try:
+        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except ValueError as error:
+        raise ConfigError(f"{path} is not an experiment in TOML: {error}") from None
+    top = Fields(table, str(path), (*_COMMON, "speed") if "speed" in table else _EXPERIMENT)
+    clips = enumerate(top.get("clips", list, ()), 1)
+    common = {
+        "title": top.get("title", str, path.stem),
+        "description": top.get("description", str, "").strip(),
+        "kind": top.get("kind", str, ""),
+        "clips": tuple(parse_clip(clip, f"{path}, clip {number}", path.parent) for number, clip in clips),
+    }
+    return _speed_test(top, common) if "speed" in top else _experiment(top, common, path.parent)
+
+
+def _experiment(top: Fields, common: dict[str, Any], folder: Path) -> Experiment:
+    shared = Fields(top.get("settings", dict, {}), f"{top.where}, [settings]", (*_SETTINGS, "set"))
+    tables = enumerate(top.items("configurations", dict), 1)
+    named = [_configuration(table, f"{top.where}, configuration {n}", shared, folder) for n, table in tables]
+    check_distinct("configuration name", (name for name, _ in named))
+    comparisons = enumerate(top.items("comparisons", dict, ()), 1)
+    return _built(
+        top,
+        Experiment,
+        configurations=dict(named),
+        qps=top.items("qps", int, Experiment.qps),
+        metrics=top.items("metrics", str, Experiment.metrics),
+        comparisons=[_comparison(table, f"{top.where}, comparison {n}") for n, table in comparisons],
+        **common,
+    )
+
+
+def _configuration(table: dict, where: str, shared: Fields, folder: Path) -> tuple[str, Codec]:
+    if "encode" in table or "decode" in table:
+        fields = Fields(table, where, ("name", *_OUTSIDE))
+        commands = {key: fields.items(key, str) for key in ("encode", "decode")}
+        optional = fields.get("optional", bool, False)
+        return fields.get("name", str), _built(
+            fields, OutsideCodec, optional=optional, folder=folder, **commands
+        )
+    fields = Fields(table, where, ("name", *_SETTINGS, "set", *_OUTSIDE[:2]))
+    settings = {"threads": 1} | _present(shared, _SETTINGS) | _present(fields, _SETTINGS)
+    file, _, function = str(settings.get("me", "")).rpartition(":")
+    if file.endswith(".py"):
+        settings["me"] = f"{(folder / file).absolute()}:{function}"
+    overrides = shared.get("set", dict, {}) | fields.get("set", dict, {})
+    return fields.get("name", str), _built(fields, EncoderConfig, overrides=overrides, **settings)
+
+
+def _comparison(table: dict, where: str) -> Comparison:
+    fields = Fields(table, where, ("title", "anchor", "tests", "published"))
+    anchor, tests = fields.get("anchor", str), fields.items("tests", str)
+    published = Fields(fields.get("published", dict, {}), f"{where}, published", tests)
+    figures = {test: published.get(test, NUMBER) for test in tests if test in published}
+    return Comparison(fields.get("title", str, f"Against {anchor}"), anchor, tests, figures)
+
+
+def _speed_test(top: Fields, common: dict[str, Any]) -> SpeedTest:
+    fields = Fields(top.get("speed", dict), f"{top.where}, [speed]", (*_SPEED, "presets", "threads", "set"))
+    return _built(
+        fields,
+        SpeedTest,
+        presets=fields.items("presets", str, SpeedTest.presets),
+        threads=fields.items("threads", int, SpeedTest.threads),
+        overrides=fields.get("set", dict, {}),
+        **_present(fields, _SPEED),
+        **common,
+    )
+
+
+def _present(fields: Fields, types: dict[str, Any]) -> dict[str, Any]:
+    return {key: fields.get(key, kind) for key, kind in types.items() if key in fields}
+
+
+def _built(fields: Fields, build: Any, **arguments: Any) -> Any:
+    """Call `build`, and say where in the file a refused value stands."""
+    try:
+        return build(**arguments)
+    except ConfigError as error:
+        raise fields.error(error) from None
