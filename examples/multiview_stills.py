@@ -40,7 +40,7 @@ def for_x265(view, chroma):
     luma, *colours = (np.pad(plane, padding, mode="edge") for plane in view.planes)
     height, width = luma.shape
     if chroma == "420":
-        colours = [p.reshape(height // 2, 2, width // 2, 2).sum(axis=(1, 3)) + 2 >> 2 for p in colours]
+        colours = [(p.reshape(height // 2, 2, width // 2, 2).sum(axis=(1, 3)) + 2) >> 2 for p in colours]
     return Frame((luma, *colours), replace(view.format, width=width, height=height, chroma=chroma))
 
 

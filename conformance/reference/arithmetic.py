@@ -35,7 +35,7 @@ class ArithmeticDecoder:
             decision, self.span = 1, boundary
         else:
             decision, self.span, self.value = 0, self.span - boundary, self.value - boundary
-        while self.span < 1 << 24:
+        while self.span < (1 << 24):
             self.span <<= 8
             self._shift_in_byte()
         return decision
@@ -69,5 +69,5 @@ class ArithmeticDecoder:
         return -magnitude if magnitude and self.bits(1) else magnitude
 
     def _shift_in_byte(self) -> None:
-        self.value = self.value << 8 | (self.data[self.position] if self.position < len(self.data) else 0)
+        self.value = (self.value << 8) | (self.data[self.position] if self.position < len(self.data) else 0)
         self.position += 1

@@ -12,7 +12,7 @@ class BitReader:
         byte, bit = divmod(self.position, 8)
         require(byte < len(self.data), "a header ends too early")
         self.position += 1
-        return self.data[byte] >> (7 - bit) & 1
+        return (self.data[byte] >> (7 - bit)) & 1
 
     def u(self, count: int) -> int:
         value = 0

@@ -201,7 +201,7 @@ class Cropping:
 
     def _shade(self, x: int, y: int) -> int:
         x, y = 256 * x // (self.grid.pitch_x >> 4), 256 * y // (self.grid.pitch_y >> 4)
-        return self.shading[min((x * x + y * y) * (32 if self.lenses.is_rect else 48) >> 16, 15)]
+        return self.shading[min(((x * x + y * y) * (32 if self.lenses.is_rect else 48)) >> 16, 15)]
 
 
 def _strip(square: Square, f: Vector, n: int) -> np.ndarray:

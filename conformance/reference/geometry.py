@@ -49,8 +49,8 @@ class Layout:
 
     def area(self, units: Rect) -> Rect:
         """The samples that a rectangle of units covers (Specification 5.3)."""
-        left, right = (x * self.unit_w >> self.shift_x for x in (units.x, units.x + units.w))
-        top, bottom = (y * self.unit_h >> self.shift_y for y in (units.y, units.y + units.h))
+        left, right = ((x * self.unit_w) >> self.shift_x for x in (units.x, units.x + units.w))
+        top, bottom = ((y * self.unit_h) >> self.shift_y for y in (units.y, units.y + units.h))
         return Rect(left, top, right - left, bottom - top)
 
     def shape(self, area: Rect) -> Shape:
@@ -89,7 +89,7 @@ class Geometry:
 
     def _layout(self, header: SequenceHeader, index: int) -> Layout:
         shift_x, shift_y = header.format.shifts[index]
-        width, height = self.units_x * self.unit_w >> shift_x, self.units_y * self.unit_h >> shift_y
+        width, height = (self.units_x * self.unit_w) >> shift_x, (self.units_y * self.unit_h) >> shift_y
         across, down = (_step(x >> shift_x, y >> shift_y, header.grid) for x, y in lattice(header.grid))
         layout = Layout(index, shift_x, shift_y, self.unit_w, self.unit_h, width, height, across, down)
         if header.tools.lens_tree:

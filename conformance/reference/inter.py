@@ -28,7 +28,7 @@ def _axes(layout: Layout, motion: Motion) -> tuple[tuple[int, Step], tuple[int, 
     across, down = layout.across, layout.down
     if motion.ray:
         return (motion.x >> across.doubled, across), (motion.y >> down.doubled, down)
-    x, y = 4 * motion.x >> layout.shift_x, 4 * motion.y >> layout.shift_y
+    x, y = (4 * motion.x) >> layout.shift_x, (4 * motion.y) >> layout.shift_y
     return (x, Step(256, 0, 0)), (y, Step(0, 256, 0))
 
 

@@ -56,7 +56,7 @@ def _run_length(state: State, units: list[tuple[int, int]]) -> int:
 
 def _pull(distance: int, shape: Shape) -> int:
     fade = max((shape.cells_x * shape.cells_y).bit_length() - 3, 0) >> 2
-    return 32 >> min(2 * distance >> fade, 6)
+    return 32 >> min((2 * distance) >> fade, 6)
 
 
 def _planar_or_dc(border: Border, shape: Shape, mode: int) -> Predictor:

@@ -43,7 +43,7 @@ def stripe_edges(header: SequenceHeader) -> list[int]:
     """Specification 20.1."""
     width, height = header.format.width, header.format.height
     least = max(128, 12 * (header.grid.pitch_y >> 8)) if header.grid else 128
-    n = min(width * height >> 19, height // least)
+    n = min((width * height) >> 19, height // least)
     count = max(n - n % 2, 1)
     return [min(ceil_div(height, 32) * i // count * 32, height) for i in range(count + 1)]
 
@@ -145,7 +145,7 @@ def read_levels(coder: ArithmeticDecoder, contexts: Contexts, bit_depth: int) ->
     levels = [-1]
     for _ in range(1 + coder.golomb(contexts["level_count"][:1])):
         levels.append(levels[-1] + 1 + coder.golomb(contexts["level_gap"]))
-        require(levels[-1] < 1 << bit_depth, "a level exceeds the bit depth")
+        require(levels[-1] < (1 << bit_depth), "a level exceeds the bit depth")
     return np.array(levels[1:])
 
 

@@ -66,7 +66,7 @@ class Sample:
         """Specification 23.4."""
         spread = self.spread
         scale = self.activity + spread + (spread >> 1) + 16
-        energy = scale * ((scale + (spread * len(self.taps) >> 5) + 32) >> 1)
+        energy = scale * ((scale + ((spread * len(self.taps)) >> 5) + 32) >> 1)
         gain = (clamp(error, -4 * spread, 4 * spread) << 28) // energy
         change = wrap(self.taps * gain + 128, 32) >> 8
         self.by_phase[:] = wrap(self.by_phase + (change >> self.slowness), 32)
@@ -79,7 +79,7 @@ class Sample:
         gain = (min(abs(error) - self.spread, 4 * self.spread) << 26) // (total * total)
         change = wrap(self.sizes * gain + 128, 32) >> 8
         by_point[zone] = np.maximum(wrap(by_point[zone] + change, 32), 0)
-        by_activity[zone] = clamp(by_activity[zone] + (self.busy * gain >> 8), 0, 1 << 26)
+        by_activity[zone] = clamp(by_activity[zone] + ((self.busy * gain) >> 8), 0, 1 << 26)
 
 
 def read_value(coder: ArithmeticDecoder, contexts: Contexts, prediction: int, spread: int) -> int:
@@ -87,7 +87,7 @@ def read_value(coder: ArithmeticDecoder, contexts: Contexts, prediction: int, sp
     nearest = (prediction + 32) >> 6
     fraction = prediction - 64 * nearest
     octave = spread.bit_length() - 3
-    spread_class = 4 * min(octave, 8) + (spread >> octave & 3)
+    spread_class = 4 * min(octave, 8) + ((spread >> octave) & 3)
     low_bits = max(octave - 4, 0)
     leaning = min(abs(fraction) >> 3, 3) if low_bits < 2 else 0
 

@@ -139,7 +139,7 @@ class Surroundings:
 
     def read(self, x: int, y: int) -> tuple[np.ndarray, np.ndarray, int]:
         """A sample's taps, its spread points, and S(WEST)."""
-        offsets = self.offsets[y << self.lens.sy >> 5][x << self.lens.sx >> 5]
+        offsets = self.offsets[(y << self.lens.sy) >> 5][(x << self.lens.sx) >> 5]
         x, y = x + self.margin, y + self.margin
         plus, minus, points = (self.layers[layer, y + dy, x + dx] for layer, dx, dy in offsets)
         return plus - minus, points, int(self.layers[S, y, x - 1])

@@ -10,11 +10,11 @@ from .state import State
 
 
 def plain_step(qp: int) -> int:
-    return (80, 90, 102, 114, 128, 144)[qp % 6] << qp // 6
+    return (80, 90, 102, 114, 128, 144)[qp % 6] << (qp // 6)
 
 
 def dependent_step(qp: int) -> int:
-    return (50, 56, 63, 71, 80, 90)[qp % 6] << qp // 6
+    return (50, 56, 63, 71, 80, 90)[qp % 6] << (qp // 6)
 
 
 def decode_residual(

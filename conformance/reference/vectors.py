@@ -18,7 +18,7 @@ def precision(state: State, motion: Motion) -> int:
 
 def rounded(state: State, motion: Motion) -> Motion:
     shift = precision(state, motion)
-    x, y = (limit(value + ((1 << shift) >> 1)) >> shift << shift for value in (motion.x, motion.y))
+    x, y = ((limit(value + ((1 << shift) >> 1)) >> shift) << shift for value in (motion.x, motion.y))
     return motion._replace(x=x, y=y)
 
 

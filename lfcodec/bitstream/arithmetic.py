@@ -123,7 +123,7 @@ def _code_for_real(coder: Coder, context: int, flag: int) -> int:
     while coder.span < MIN_RANGE:
         coder.span <<= 8
         if coder.mode == READING:
-            coder.low = coder.low << 8 | (coder.data[coder.position] if coder.position < coder.size else 0)
+            coder.low = (coder.low << 8) | (coder.data[coder.position] if coder.position < coder.size else 0)
             coder.position += 1
         else:
             _emit_byte(coder)
@@ -153,7 +153,7 @@ def code_bits(coder: Coder, count: int, value: int) -> int:
         return value & ((1 << count) - 1)
     result = 0
     for place in range(count - 1, -1, -1):
-        result = result << 1 | _code_for_real(coder, BYPASS, value >> place & 1)
+        result = (result << 1) | _code_for_real(coder, BYPASS, (value >> place) & 1)
     return result
 
 

@@ -114,7 +114,7 @@ def luma_coded_context(block: Block, depth: int) -> int:
 
 @inline
 def chroma_coded_context(block: Block, plane: int) -> int:
-    return CHROMA_CODED + 3 * block.is_intra + (0 if plane == 1 else 1 + (block.chroma_coded >> 1 & 1))
+    return CHROMA_CODED + 3 * block.is_intra + (0 if plane == 1 else 1 + ((block.chroma_coded >> 1) & 1))
 
 
 @kernel
@@ -129,7 +129,7 @@ def _code_plane_levels(syntax: Syntax, rect: Rect, plane: int) -> None:
 def _code_transform_tree(syntax: Syntax, block: Block, rect: Rect, number: int, depth: int) -> None:
     coder, sequence = syntax.coder, syntax.ws.coding.sequence
     if can_split_transform(sequence, block, rect, depth) and code_flag(
-        coder, TRANSFORM_SPLIT + size_class(rect), block.transform_splits >> number & 1
+        coder, TRANSFORM_SPLIT + size_class(rect), (block.transform_splits >> number) & 1
     ):
         block.transform_splits |= 1 << number
         for index in range(4):
@@ -138,7 +138,7 @@ def _code_transform_tree(syntax: Syntax, block: Block, rect: Rect, number: int, 
                 _code_transform_tree(syntax, block, child, 4 * number + 1 + index, depth + 1)
         return
     is_implied = depth == 0 and not block.is_intra and block.chroma_coded == 0
-    if is_implied or code_flag(coder, luma_coded_context(block, depth), block.luma_coded >> number & 1):
+    if is_implied or code_flag(coder, luma_coded_context(block, depth), (block.luma_coded >> number) & 1):
         block.luma_coded |= 1 << number
         _code_plane_levels(syntax, rect, LUMA)
 
@@ -168,7 +168,7 @@ def code_block(syntax: Syntax, block: Block) -> None:
         not may_be_bare or code_flag(coder, has_residual_context(block), has_residual(block))
     ):
         for plane in range(1, syntax.ws.coding.sequence.plane_count):
-            if code_flag(coder, chroma_coded_context(block, plane), block.chroma_coded >> plane & 1):
+            if code_flag(coder, chroma_coded_context(block, plane), (block.chroma_coded >> plane) & 1):
                 block.chroma_coded |= 1 << plane
                 _code_plane_levels(syntax, block.rect, plane)
         _code_transform_tree(syntax, block, block.rect, 0, 0)
@@ -190,7 +190,7 @@ def _code_node(syntax: Syntax, rect: Rect, node: Node, splits: int) -> None:
     for index in range(4):
         child = child_rect(rect, split, index, ws.coding.sequence.granule)
         if not is_empty(child):
-            _code_node(syntax, child, child_node(node, split), splits | split << SPLIT_BITS * node.depth)
+            _code_node(syntax, child, child_node(node, split), splits | (split << (SPLIT_BITS * node.depth)))
 
 
 @kernel

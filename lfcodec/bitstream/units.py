@@ -30,7 +30,7 @@ def stream_start() -> bytes:
 
 
 def pack_unit(kind: int, payload: bytes) -> bytes:
-    body = _pack_number(len(payload) << 2 | kind) + payload
+    body = _pack_number((len(payload) << 2) | kind) + payload
     return body + _checksum(body, len(payload))
 
 
@@ -44,7 +44,7 @@ def largest_payload(width: int, height: int) -> int:
 
 
 def _pack_number(value: int) -> bytes:
-    return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + _pack_number(value >> 7)
+    return bytes([value]) if value < 128 else bytes([(value & 127) | 128]) + _pack_number(value >> 7)
 
 
 def _checksum(body: bytes, length: int) -> bytes:
@@ -117,7 +117,7 @@ class UnitReader:
         number = 0
         for index in range(_LONGEST_NUMBER):
             byte = self._take(at + index, at + index + 1)[0]
-            number |= (byte & 127) << 7 * index
+            number |= (byte & 127) << (7 * index)
             if byte < 128:
                 return number, at + index + 1
         raise StreamError("the stream is damaged: a unit's length is malformed")

@@ -116,7 +116,7 @@ def child_node(node: Node, split: int) -> Node:
 
 @inline
 def split_at(splits: int, depth: int) -> int:
-    return splits >> SPLIT_BITS * depth & (1 << SPLIT_BITS) - 1
+    return (splits >> (SPLIT_BITS * depth)) & ((1 << SPLIT_BITS) - 1)
 
 
 @inline

@@ -61,8 +61,8 @@ def build_sequence(format: VideoFormat, grid: LensGrid | None, tools: Tools) -> 
 def _layout(sequence: Sequence, grid: LensGrid | None, shifts: Vector) -> Layout:
     shift_x, shift_y = shifts
     layout = Layout(shift_x=shift_x, shift_y=shift_y, cell_w=1, cell_h=1, edge_period_x=1, edge_period_y=1)
-    layout.width = sequence.units_x * sequence.unit_w >> shift_x
-    layout.height = sequence.units_y * sequence.unit_h >> shift_y
+    layout.width = (sequence.units_x * sequence.unit_w) >> shift_x
+    layout.height = (sequence.units_y * sequence.unit_h) >> shift_y
     layout.across, layout.down = across, down = [
         _step(vector, grid, shifts) for vector in lattice_steps(grid)
     ]
@@ -89,7 +89,7 @@ def _step(vector: Vector, grid: LensGrid | None, shifts: Vector) -> Step:
 def new_plane(layout: Layout) -> np.ndarray:
     """A plane's samples, as a window into an array that also holds the margin."""
     margin = layout.margin
-    stride = -(-(layout.width + 2 * margin) // 32) * 32 | 32  # an odd number of cache lines
+    stride = (-(-(layout.width + 2 * margin) // 32) * 32) | 32  # an odd number of cache lines
     padded = np.zeros((layout.height + 2 * margin, stride), np.uint16)
     return padded[margin:-margin, margin : margin + layout.width]
 

@@ -158,9 +158,9 @@ class Workspace(Struct):
 def plane_rect(sequence: Sequence, rect: Rect, plane: int) -> Rect:
     """The samples of a plane that a rectangle of units covers."""
     layout = sequence.layouts[plane]
-    x, y = rect.x * sequence.unit_w >> layout.shift_x, rect.y * sequence.unit_h >> layout.shift_y
-    right = (rect.x + rect.w) * sequence.unit_w >> layout.shift_x
-    bottom = (rect.y + rect.h) * sequence.unit_h >> layout.shift_y
+    x, y = (rect.x * sequence.unit_w) >> layout.shift_x, (rect.y * sequence.unit_h) >> layout.shift_y
+    right = ((rect.x + rect.w) * sequence.unit_w) >> layout.shift_x
+    bottom = ((rect.y + rect.h) * sequence.unit_h) >> layout.shift_y
     return Rect(x, y, right - x, bottom - y)
 
 

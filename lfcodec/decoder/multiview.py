@@ -55,7 +55,7 @@ def view_header(header: SequenceHeader) -> SequenceHeader:
 
 def difference(view: Frame, base: Frame) -> Frame:
     pairs = zip(view.planes, base.planes, strict=True)
-    return Frame(tuple((a.astype(np.int32) - b >> 1) + MID_GREY for a, b in pairs), view.format)
+    return Frame(tuple(((a.astype(np.int32) - b) >> 1) + MID_GREY for a, b in pairs), view.format)
 
 
 def _add_difference(residual: Frame, base: Frame) -> Frame:

@@ -77,12 +77,12 @@ def _add_residual(ws: Workspace, block: Block, rect: Rect, plane: int) -> None:
 
 @kernel
 def _add_luma_residuals(ws: Workspace, block: Block, rect: Rect, number: int) -> None:
-    if block.transform_splits >> number & 1:
+    if (block.transform_splits >> number) & 1:
         for index in range(4):
             child = child_rect(rect, QUAD, index, 1)
             if not is_empty(child):
                 _add_luma_residuals(ws, block, child, 4 * number + 1 + index)
-    elif block.luma_coded >> number & 1:
+    elif (block.luma_coded >> number) & 1:
         _add_residual(ws, block, rect, LUMA)
 
 
@@ -96,7 +96,7 @@ def reconstruct_block(ws: Workspace, block: Block) -> None:
         copy_rect(ws.prediction, target.samples.at(area.y, area.x), area.w, area.h)
         if plane == LUMA:
             _add_luma_residuals(ws, block, block.rect, 0)
-        elif block.chroma_coded >> plane & 1:
+        elif (block.chroma_coded >> plane) & 1:
             _add_residual(ws, block, block.rect, plane)
         if sequence.tools.shading and sequence.tools.self_similarity:
             flatten(sequence.layouts[plane], target, area)

@@ -24,13 +24,13 @@ _LIMIT_PER_STEP = np.array([0, 24, 32])  # by strength, in 1/256 of the quantise
 
 @kernel
 def _mark_transform_blocks(coding: Coding, block: Block, rect: Rect, number: int) -> None:
-    if block.transform_splits >> number & 1:
+    if (block.transform_splits >> number) & 1:
         for index in range(4):
             child = child_rect(rect, QUAD, index, 1)
             if not is_empty(child):
                 _mark_transform_blocks(coding, block, child, 4 * number + 1 + index)
         return
-    edges, coded = coding.edges.at(rect.y, rect.x), HAS_LEVELS * (block.luma_coded >> number & 1)
+    edges, coded = coding.edges.at(rect.y, rect.x), HAS_LEVELS * ((block.luma_coded >> number) & 1)
     for y in range(rect.h):
         for x in range(rect.w):
             edges[y, x] = coded | (0 if x else LEFT_EDGE) | (0 if y else TOP_EDGE)
@@ -54,12 +54,12 @@ def _edge_limit(coding: Coding, plane: int, x: int, y: int, edge: int) -> int:
     if plane == LUMA:
         is_coded = (coding.edges[y, x] | coding.edges[other_y, other_x]) & HAS_LEVELS
     else:
-        is_coded = own != other and (first.chroma_coded | second.chroma_coded) >> plane & 1
+        is_coded = own != other and ((first.chroma_coded | second.chroma_coded) >> plane) & 1
     strength = 2 if first.is_intra or second.is_intra else 1 if is_coded else 0
     if strength == 0 and own != other and _moves_differently(first, second):
         strength = 1
     step = 2 * quantiser_step(coding.qp, 0)  # in 16-bit samples
-    return step * _LIMIT_PER_STEP[strength] >> 8
+    return (step * _LIMIT_PER_STEP[strength]) >> 8
 
 
 @inline
@@ -113,7 +113,7 @@ def _find_limits(ws: Workspace, plane: int, units: Rect, edge: int) -> bool:
 @inline
 def _is_filtered(position: int, size: int) -> bool:
     """An edge needs four samples on each side, and lies on a grid of four."""
-    return 4 <= position <= size - 4 and position & 3 == 0
+    return 4 <= position <= size - 4 and (position & 3) == 0
 
 
 @kernel
@@ -144,7 +144,7 @@ def _has_edge(coding: Coding, units: Rect, edge: int) -> bool:
     for y in range(units.y, units.y + units.h):
         for x in range(units.x, units.x + units.w):
             found |= coding.edges[y, x]
-    return found & edge != 0
+    return (found & edge) != 0
 
 
 @kernel

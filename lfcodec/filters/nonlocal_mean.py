@@ -41,7 +41,9 @@ def new_nonlocal(sequence: Sequence) -> Nonlocal:
     count = min(max(across[0], down[1]) >> 9, MAX_DISTANCES - 1) | 1
     # From half to one and a half times the step, in 1/256 of it.
     scales = 128 + (2 * np.arange(count) + 1) * 128 // count
-    offsets = [(np.outer(scales, sign * axis) + (1 << 15) >> 16).ravel() for axis in axes for sign in (1, -1)]
+    offsets = [
+        ((np.outer(scales, sign * axis) + (1 << 15)) >> 16).ravel() for axis in axes for sign in (1, -1)
+    ]
     state = Nonlocal(layout=layout, mean=new_plane(layout), is_shaded=bool(sequence.tools.shading))
     state.direction_count, state.distance_count, state.offsets = (
         len(offsets),
@@ -107,22 +109,21 @@ def _average_tile(state: Nonlocal, top: int, left: int, sums: Ints) -> None:
         above, middle = _row_distance(tile, match, -1), _row_distance(tile, match, 0)
         for y in range(TILE):
             below, own_gain = _row_distance(tile, match, y + 1), _gain(state, top + y, left)
-            distance = min((above + middle + below) * own_gain >> MIN_GAIN_BITS, 36 * state.noise)
-            closeness = max(256 - (distance * sharpness >> 14), 0)
-            weight = closeness * closeness >> 8
+            distance = min(((above + middle + below) * own_gain) >> MIN_GAIN_BITS, 36 * state.noise)
+            closeness = max(256 - ((distance * sharpness) >> 14), 0)
+            weight = (closeness * closeness) >> 8
             if state.is_shaded:
                 weight = (
                     weight
                     * min(_gain(state, top + y + offset_y, left + offset_x) + MAX_GAIN - own_gain, MAX_GAIN)
-                    >> 8
-                )
+                ) >> 8
             store(sums, y, 0, load(sums, y, 0) + weight * (load(match, y, 0) - load(tile, y, 0)))
             store(weights, y, 0, load(weights, y, 0) + weight)
             above, middle = middle, below
     for y in range(TILE):
         weight = load(weights, y, 0)
         change = (load(sums, y, 0) + (weight << 16)) // weight - (1 << 16)
-        change = change * _gain(state, top + y, left) >> MIN_GAIN_BITS
+        change = (change * _gain(state, top + y, left)) >> MIN_GAIN_BITS
         store(state.mean, top + y, left, clip_sample(load(state.plane.samples, top + y, left) + change))
 
 

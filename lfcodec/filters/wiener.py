@@ -80,7 +80,7 @@ def new_wiener(sequence: Sequence, plane: int) -> Wiener:
 
 def coding_error(qp: int) -> int:
     """About how far quantisation moves a 16-bit sample."""
-    return int(quantiser_step(qp, 0)) * 11 >> 3
+    return (int(quantiser_step(qp, 0)) * 11) >> 3
 
 
 def difference_limit(coding: Coding) -> int:
@@ -147,7 +147,7 @@ def _filter_tile(wiener: Wiener, top: int, left: int) -> None:
     for y in range(top, top + TILE, 4):
         at = wiener.source.at(y, left)
         a, b, c, d = load(at, 0, 0), load(at, 1, 0), load(at, 2, 0), load(at, 3, 0)
-        change_a = change_b = change_c = change_d = splat(1 << WEIGHT_BITS - 1)
+        change_a = change_b = change_c = change_d = splat(1 << (WEIGHT_BITS - 1))
         for pair in range(wiener.pair_count):
             weight = weights[pair]
             if weight:

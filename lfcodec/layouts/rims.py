@@ -135,7 +135,7 @@ def _headings(steps: np.ndarray) -> np.ndarray:
 def _ring(lenses: Lenses, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     x, y = (offset * 256 // (pitch // COARSEN) for offset, pitch in zip((x, y), lenses.pitch, strict=True))
     corner = 2 if len(lenses.steps) == 4 else 3  # a square's corner is 1/sqrt(2) away, a hexagon's 1/sqrt(3)
-    return np.minimum((x * x + y * y) * (corner * RINGS) >> 16, RINGS - 1)
+    return np.minimum(((x * x + y * y) * (corner * RINGS)) >> 16, RINGS - 1)
 
 
 def _bands(
@@ -145,7 +145,7 @@ def _bands(
     for start in range(0, len(places), BAND_SAMPLES):
         band = places[start : start + BAND_SAMPLES].astype(np.int64)
         x, y = (
-            ((2 * position + 1 << shift) - 1) * (UNIT // 2)
+            (((2 * position + 1) << shift) - 1) * (UNIT // 2)
             for position, shift in zip((band % width, band // width), shifts, strict=True)
         )
         lens, *offsets = lenses.locate(x, y)

@@ -19,7 +19,7 @@ class Squares:
         self._sides = side >> shifts[0], side >> shifts[1]
         self._corners, self._centres = [], []  # in the plane; from the corner, in 1/FINE of its samples
         for centre, shift, length in zip(lenses.centres, shifts, self._sides, strict=True):
-            centre = (centre + UNIT // 2 >> shift) - UNIT // 2
+            centre = ((centre + UNIT // 2) >> shift) - UNIT // 2
             corner = (centre - (length - 2) * UNIT // 2) // UNIT
             self._corners.append(corner)
             self._centres.append(((centre - corner * UNIT) // COARSEN).astype(np.int32))

@@ -122,9 +122,9 @@ def black_level(format: VideoFormat, index: int) -> int:
     if format.matrix == "rgb":
         return 0
     if index:
-        return 1 << format.bit_depth - 1
+        return 1 << (format.bit_depth - 1)
     limited = format.color_range == "limited" or (format.color_range != "full" and format.chroma != "400")
-    return 16 << format.bit_depth - 8 if limited else 0
+    return 16 << (format.bit_depth - 8) if limited else 0
 
 
 def _unsubsampled(chroma: str) -> str:
@@ -154,4 +154,4 @@ def _subsampled(plane: np.ndarray, shift_x: int, shift_y: int) -> np.ndarray:
     plane = np.pad(plane, ((0, plane.shape[0] & shift_y), (0, plane.shape[1] & shift_x)), mode="edge")
     blocks = plane.reshape(plane.shape[0] >> shift_y, 1 << shift_y, plane.shape[1] >> shift_x, 1 << shift_x)
     shift = shift_x + shift_y
-    return blocks.sum(axis=(1, 3), dtype=np.int32) + (1 << shift - 1) >> shift
+    return (blocks.sum(axis=(1, 3), dtype=np.int32) + (1 << (shift - 1))) >> shift

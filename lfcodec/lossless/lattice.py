@@ -24,7 +24,7 @@ def earlier_lenses(grid: LensGrid | None, shifts: Vector) -> list[Vector]:
         return []
     across, down = lattice_steps(grid)
     steps = [
-        (i * across[0] + j * down[0] >> shifts[0], i * across[1] + j * down[1] >> shifts[1])
+        ((i * across[0] + j * down[0]) >> shifts[0], (i * across[1] + j * down[1]) >> shifts[1])
         for i, j in _NEIGHBOURS[grid.kind]
     ]
     return [step for step in steps if is_earlier(step, CENTRE)]  # at a tiny pitch some round to later

@@ -55,7 +55,7 @@ def stored_size(planes: list[np.ndarray], bit_depth: int) -> int:
 def store_planes(planes: list[np.ndarray], bit_depth: int) -> bytes:
     pieces = []
     for plane in planes:
-        pieces += [plane.astype(np.uint8), *(np.packbits(plane >> bit & 1) for bit in range(8, bit_depth))]
+        pieces += [plane.astype(np.uint8), *(np.packbits((plane >> bit) & 1) for bit in range(8, bit_depth))]
     return b"".join(piece.tobytes() for piece in pieces)
 
 

@@ -66,7 +66,7 @@ class PlaneModel:
         """Write `samples`, or read into them."""
         canvas, self._canvas, self.weights = self._canvas, None, weights
         assert canvas is not None
-        self._learner.trained[:TRAINED_ZONES] = weights << LEARNT_BITS - SENT_BITS
+        self._learner.trained[:TRAINED_ZONES] = weights << (LEARNT_BITS - SENT_BITS)
         for first in range(0, len(samples), TILE):
             code_rows(coder, scan, first, min(first + TILE, len(samples)), samples)
             if coder.mode == READING:

@@ -109,9 +109,9 @@ def _weigh_taps(learner: Learner, taps: Ints, zone: int, phase: int, column: int
     for i in range(0, learner.tap_count, LANES):
         weights = load(learner.trained, zone, i) + load(learner.by_phase, phase, i)
         weights += load(learner.by_column, column, i)
-        sums += (weights >> LEARNT_BITS - WEIGHT_BITS) * load(taps, 0, i)
+        sums += (weights >> (LEARNT_BITS - WEIGHT_BITS)) * load(taps, 0, i)
         sizes += abs(load(taps, 0, i))
-    return total(sums) >> WEIGHT_BITS - _TO_FINE, total(sizes)
+    return total(sums) >> (WEIGHT_BITS - _TO_FINE), total(sizes)
 
 
 @inline
@@ -120,17 +120,17 @@ def _weigh_points(learner: Learner, points: Ints, zone: int, activity: int) -> t
     sums, sizes, busy = splat(0), splat(0), activity >> _ACTIVITY_SHIFT
     for i in range(0, learner.point_count, LANES):
         size = abs(load(points, 0, i)) + 1
-        sums += (load(learner.point_weights, zone, i) >> LEARNT_BITS - WEIGHT_BITS) * size
+        sums += (load(learner.point_weights, zone, i) >> (LEARNT_BITS - WEIGHT_BITS)) * size
         sizes += size
-    spread = total(sums) + (learner.activity_weights[zone] >> LEARNT_BITS - WEIGHT_BITS) * busy
-    return min(max(spread >> WEIGHT_BITS - _TO_FINE, MIN_SPREAD), MAX_SPREAD), total(sizes) + busy
+    spread = total(sums) + (learner.activity_weights[zone] >> (LEARNT_BITS - WEIGHT_BITS)) * busy
+    return min(max(spread >> (WEIGHT_BITS - _TO_FINE), MIN_SPREAD), MAX_SPREAD), total(sizes) + busy
 
 
 @inline
 def _tap_gain(error: int, spread: int, activity: int, count: int) -> int:
     """The error over an estimate of the taps' energy, which noise keeps from being small."""
     size = activity + spread + (spread >> 1) + 16
-    energy = size * (size + (spread * count >> 5) + 32 >> 1)
+    energy = size * ((size + ((spread * count) >> 5) + 32) >> 1)
     return (min(max(error, -_OUTLIER * spread), _OUTLIER * spread) << _TAP_RATE) // energy
 
 
@@ -139,7 +139,7 @@ def _learn_taps(learner: Learner, taps: Ints, phase: int, column: int, gain: int
     by_phase, by_column = learner.by_phase.at(phase, 0), learner.by_column.at(column, 0)
     slowness = learner.phase_slowness
     for i in range(0, learner.tap_count, LANES):
-        step, local = load(taps, 0, i) * gain + (1 << _GAIN_BITS - 1) >> _GAIN_BITS, load(by_column, 0, i)
+        step, local = (load(taps, 0, i) * gain + (1 << (_GAIN_BITS - 1))) >> _GAIN_BITS, load(by_column, 0, i)
         store(by_phase, 0, i, load(by_phase, 0, i) + (step >> slowness))
         store(by_column, 0, i, local + step - (local >> _FORGETTING))
 
@@ -148,9 +148,9 @@ def _learn_taps(learner: Learner, taps: Ints, phase: int, column: int, gain: int
 def _learn_points(learner: Learner, points: Ints, zone: int, activity: int, gain: int) -> None:
     weights = learner.point_weights.at(zone, 0)
     for i in range(0, learner.point_count, LANES):
-        step = (abs(load(points, 0, i)) + 1) * gain + (1 << _GAIN_BITS - 1) >> _GAIN_BITS
+        step = ((abs(load(points, 0, i)) + 1) * gain + (1 << (_GAIN_BITS - 1))) >> _GAIN_BITS
         store(weights, 0, i, max(load(weights, 0, i) + step, 0))
-    weight = learner.activity_weights[zone] + ((activity >> _ACTIVITY_SHIFT) * gain >> _GAIN_BITS)
+    weight = learner.activity_weights[zone] + (((activity >> _ACTIVITY_SHIFT) * gain) >> _GAIN_BITS)
     learner.activity_weights[zone] = min(max(weight, 0), _MAX_ACTIVITY_WEIGHT)
 
 
@@ -163,7 +163,7 @@ def _code_and_learn(coder: Coder, scan: Scan, y: int, x: int, taps: Ints, sample
     spread, size = _weigh_points(learner, points, zone, activity)
     sample = min(max(code_sample(coder, prediction, spread, sample), 0), scan.largest)
     error = (sample << FINE_BITS) - prediction
-    here[0], here[scan.to_residuals] = sample << FRACTION_BITS, error + (1 << _TO_FINE - 1) >> _TO_FINE
+    here[0], here[scan.to_residuals] = sample << FRACTION_BITS, (error + (1 << (_TO_FINE - 1))) >> _TO_FINE
     _learn_taps(learner, taps, phase, column, _tap_gain(error, spread, activity, learner.tap_count))
     surprise = min(abs(error) - spread, _OUTLIER * spread)
     _learn_points(learner, points, zone, activity, (surprise << _SPREAD_RATE) // (size * size))
@@ -174,7 +174,7 @@ def _code_and_learn(coder: Coder, scan: Scan, y: int, x: int, taps: Ints, sample
 def _code_row(coder: Coder, scan: Scan, y: int, row: Samples) -> None:
     late, late_count = scan.late, 0
     for x in range(scan.width):
-        if x & (1 << scan.tile_shift_x) - 1 == 0:
+        if (x & ((1 << scan.tile_shift_x) - 1)) == 0:
             late_count = _list_late_inputs(scan, tile_offsets(scan, y, x))
         if x % LANES == 0:
             _gather_inputs(scan, y, x)

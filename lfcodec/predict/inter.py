@@ -27,7 +27,7 @@ def fetch_hypothesis(ws: Workspace, plane: int, area: Rect, motion: Motion, is_f
     if motion.ref == SELF and plane != LUMA and not is_decoded(ws, plane, area, motion):
         # Chroma taps reach further than luma's, so whole samples may work where fractions do not.
         whole = -1 << PIXEL_BITS
-        motion = Motion(motion.x & whole << layout.shift_x, motion.y & whole << layout.shift_y, SELF, 0)
+        motion = Motion(motion.x & (whole << layout.shift_x), motion.y & (whole << layout.shift_y), SELF, 0)
     if motion.ref == SELF and not is_decoded(ws, plane, area, motion):
         fill(out, area.w, area.h, MID_GREY)
         return
@@ -40,7 +40,7 @@ def hypothesis_weight(ws: Workspace, block: Block, index: int) -> int:
     """In 1/4096; a block's weights add up to one."""
     whole = 1 << WEIGHT_BITS
     if block.count == 2 and block.motions[0].ref == SELF and block.motions[1].ref == SELF:
-        first = whole >> 1 + ws.coding.sequence.tools.self_weight
+        first = whole >> (1 + ws.coding.sequence.tools.self_weight)
         return whole - first if index else first
     share = whole // block.count
     return share if index else whole - share * (block.count - 1)
@@ -59,7 +59,7 @@ def _blend_by_brightness(ws: Workspace, block: Block, plane: int, area: Rect, ou
         for y in range(area.h):
             for x in range(0, area.w, LANES):
                 gain = load(gains, y, x)
-                weight = gain * gain >> 6
+                weight = (gain * gain) >> 6
                 value = clip_sample(load(part, y, x)) * weight
                 if index:
                     value, weight = value + load(out, y, x), weight + load(weights, y, x)
@@ -69,7 +69,7 @@ def _blend_by_brightness(ws: Workspace, block: Block, plane: int, area: Rect, ou
 
 @kernel
 def _blend_evenly(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
-    part, rounding = ws.spare, 1 << WEIGHT_BITS - 1
+    part, rounding = ws.spare, 1 << (WEIGHT_BITS - 1)
     for index in range(block.count):
         fetch_hypothesis(ws, plane, area, block.motions[index], False, part)
         weight, is_last = hypothesis_weight(ws, block, index), index == block.count - 1

@@ -100,7 +100,7 @@ def _interpolate_lattice(
     ws: Workspace, layout: Layout, source: Samples, out: Ints, area: Rect, vector: Motion
 ) -> None:
     """The general case: each of the eight rows of taps is filtered as a block of its own."""
-    phase_x, phase_y, rows = vector.x & PHASES - 1, vector.y & PHASES - 1, ws.filtered_rows
+    phase_x, phase_y, rows = vector.x & (PHASES - 1), vector.y & (PHASES - 1), ws.filtered_rows
     for tap in range(TAPS):
         ws.taps.offsets[tap] = _tap_offset(layout.across, vector.x >> PHASE_BITS, tap, source.stride)
     if phase_y == 0:
@@ -119,8 +119,8 @@ def plane_vector(layout: Layout, motion: Motion) -> tuple[int, int]:
     if motion.ray:
         return motion.x >> layout.across.halved, motion.y >> layout.down.halved
     return (
-        motion.x << PHASE_BITS - PIXEL_BITS >> layout.shift_x,
-        motion.y << PHASE_BITS - PIXEL_BITS >> layout.shift_y,
+        (motion.x << (PHASE_BITS - PIXEL_BITS)) >> layout.shift_x,
+        (motion.y << (PHASE_BITS - PIXEL_BITS)) >> layout.shift_y,
     )
 
 
@@ -144,10 +144,10 @@ def fetch(ws: Workspace, layout: Layout, reference: Samples, area: Rect, motion:
     place = displaced(layout, area, motion)
     source = reference.at(place.y, place.x)
     x, y = plane_vector(layout, motion)
-    phase_x, phase_y, across, down = x & PHASES - 1, y & PHASES - 1, layout.across, layout.down
+    phase_x, phase_y, across, down = x & (PHASES - 1), y & (PHASES - 1), layout.across, layout.down
     if not motion.ray or phase_x + phase_y == 0:
         interpolate(ws, source, out, Rect(1, 1, area.w, area.h), phase_x, phase_y)
-    elif (across.x | down.y) & 255 == 0 and across.y == 0 and down.x == 0 and down.y >> 8 <= area.h:
+    elif ((across.x | down.y) & 255) == 0 and across.y == 0 and down.x == 0 and (down.y >> 8) <= area.h:
         interpolate(ws, source, out, Rect(across.x >> 8, down.y >> 8, area.w, area.h), phase_x, phase_y)
     else:
         _interpolate_lattice(ws, layout, source, out, area, Motion(x, y, 0, 1))

@@ -85,7 +85,7 @@ def _repeat_cell(cell: Ints, cell_w: int, row: Ints, width: int) -> None:
 def _edge_pull(distance: int, shape: Shape) -> int:
     """How much, in 1/64, a cell at this distance from the border is drawn towards its neighbour there."""
     fade = max(bit_length(shape.cells_x * shape.cells_y) - 3, 0) >> 2
-    return 32 >> min(2 * distance >> fade, 6)
+    return 32 >> min((2 * distance) >> fade, 6)
 
 
 @kernel
@@ -147,8 +147,8 @@ def _predict_straight_down(ws: Workspace, border: Ints, shape: Shape, out: Ints)
 def _project_left_side(border: Ints, shape: Shape, slope: int, line: Ints) -> None:
     """Continue the top row leftwards with the left side's cells that the angle would meet."""
     cell_w, inverse = shape.cell_w, (8192 - (slope >> 1)) // -slope
-    for n in range((shape.cells_y * slope >> 5) - 1, -1):
-        side = -1 - min((-1 - n) * inverse + 128 >> 8, shape.cells_y)
+    for n in range(((shape.cells_y * slope) >> 5) - 1, -1):
+        side = -1 - min(((-1 - n) * inverse + 128) >> 8, shape.cells_y)
         for u in range(cell_w):
             line[n * cell_w + u] = border[side * cell_w + u]
     for x in range(-cell_w, (shape.cells_x + 2) * cell_w, LANES):

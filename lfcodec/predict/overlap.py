@@ -36,7 +36,7 @@ def _blend_strip(ws: Workspace, neighbour: Block, strip: Rect, is_top: bool, out
         for x in range(0, strip.w, LANES):
             inside, own = first_lanes(strip.w - x), load(out, y, x)
             weight = inside & from_top if is_top else inside & load(weights, 0, x)
-            store(out, y, x, own + ((load(other, y, x) - own) * weight + 32 >> 6))
+            store(out, y, x, own + (((load(other, y, x) - own) * weight + 32) >> 6))
 
 
 @inline
@@ -55,10 +55,10 @@ def overlap_edges(ws: Workspace, block: Block, out: Ints) -> None:
     while rect.y and x < rect.x + rect.w:
         other = coding.blocks[coding.owners[rect.y - 1, x]]
         end = min(other.rect.x + other.rect.w, rect.x + rect.w)
-        _blend_with(ws, block, other, Rect(x, rect.y, end - x, min(rect.h + 1 >> 1, MAX_DEPTH)), True, out)
+        _blend_with(ws, block, other, Rect(x, rect.y, end - x, min((rect.h + 1) >> 1, MAX_DEPTH)), True, out)
         x = end
     while rect.x and y < rect.y + rect.h:
         other = coding.blocks[coding.owners[y, rect.x - 1]]
         end = min(other.rect.y + other.rect.h, rect.y + rect.h)
-        _blend_with(ws, block, other, Rect(rect.x, y, min(rect.w + 1 >> 1, MAX_DEPTH), end - y), False, out)
+        _blend_with(ws, block, other, Rect(rect.x, y, min((rect.w + 1) >> 1, MAX_DEPTH), end - y), False, out)
         y = end

@@ -23,9 +23,9 @@ def is_decoded(ws: Workspace, plane: int, area: Rect, motion: Motion) -> bool:
     x, y = plane_vector(layout, motion)
     left, top = area.x + (x >> PHASE_BITS), area.y + (y >> PHASE_BITS)
     right, bottom = left + area.w, top + area.h
-    if x & PHASES - 1:
+    if x & (PHASES - 1):
         left, right = left - TAPS_BEFORE, right + TAPS - 1 - TAPS_BEFORE
-    if y & PHASES - 1:
+    if y & (PHASES - 1):
         top, bottom = top - TAPS_BEFORE, bottom + TAPS - 1 - TAPS_BEFORE
     if left < 0 or top < 0 or sequence.tools.lens_tree:
         return False
@@ -53,4 +53,4 @@ def lens_candidate(ws: Workspace, area: Rect, index: int) -> Motion:
     # On a hexagonal grid a step also drifts sideways; whole steps along the other axis take that back.
     left, up = left - up * down.x // across.x, up - left * across.y // down.y
     x, y = -left * across.x - up * down.x, -left * across.y - up * down.y
-    return Motion((x + 128) >> 8 << PIXEL_BITS, (y + 128) >> 8 << PIXEL_BITS, SELF, 0)
+    return Motion(((x + 128) >> 8) << PIXEL_BITS, ((y + 128) >> 8) << PIXEL_BITS, SELF, 0)

@@ -82,9 +82,9 @@ def paint_gain(layout: Layout, rates: Rates, tile: Ints, area: Rect) -> None:
         half_y = ((2 * y + 1) << layout.shift_y) - 1  # the sample's centre, in half luma samples
         for x in range(area.x, area.x + area.w):
             half_x = ((2 * x + 1) << layout.shift_x) - 1
-            across = (rates.across_x * half_x + rates.across_y * half_y) >> LATTICE_BITS - TILE_BITS
-            down = (rates.down_x * half_x + rates.down_y * half_y) >> LATTICE_BITS - TILE_BITS
-            gain = tile[(down + 1) >> 1 & TILE - 1, (across + 1) >> 1 & TILE - 1]
+            across = (rates.across_x * half_x + rates.across_y * half_y) >> (LATTICE_BITS - TILE_BITS)
+            down = (rates.down_x * half_x + rates.down_y * half_y) >> (LATTICE_BITS - TILE_BITS)
+            gain = tile[((down + 1) >> 1) & (TILE - 1), ((across + 1) >> 1) & (TILE - 1)]
             gains[y, x] = gain
             layout.inverse_gain[y, x] = _INVERSES[gain]
 
@@ -101,7 +101,7 @@ def flatten(layout: Layout, plane: Plane, area: Rect) -> None:
     inverses, black = layout.inverse_gain.at(area.y, area.x), layout.black
     for y in range(area.h):
         for x in range(0, area.w, LANES):
-            scaled = (load(samples, y, x) - black) * load(inverses, y, x) + (1 << INVERSE_BITS - 1)
+            scaled = (load(samples, y, x) - black) * load(inverses, y, x) + (1 << (INVERSE_BITS - 1))
             store_within(flat, y, x, area.w, black + (scaled >> INVERSE_BITS))
 
 

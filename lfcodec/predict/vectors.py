@@ -43,7 +43,7 @@ def precision_shift(ws: Workspace, motion: Motion) -> int:
 def rounded(motion: Motion, shift: int) -> Motion:
     half = (1 << shift) >> 1
     x, y = limited(motion.x + half), limited(motion.y + half)
-    return Motion(x >> shift << shift, y >> shift << shift, motion.ref, motion.ray)
+    return Motion((x >> shift) << shift, (y >> shift) << shift, motion.ref, motion.ray)
 
 
 @inline
@@ -56,7 +56,7 @@ def scaled_to(ws: Workspace, motion: Motion, distance: int, ref: int) -> Motion:
     """The same speed as a vector that spans `distance` pictures, towards another reference."""
     scale = (time_distance(ws, ref) << 8) // distance
     result = Motion(
-        limited(motion.x * scale + 128 >> 8), limited(motion.y * scale + 128 >> 8), ref, motion.ray
+        limited((motion.x * scale + 128) >> 8), limited((motion.y * scale + 128) >> 8), ref, motion.ray
     )
     return rounded(result, precision_shift(ws, result))
 
@@ -85,7 +85,7 @@ def _is_taken(block: Block, slot: int, motion: Motion) -> bool:
         other = block.motions[index]
         is_taken = is_taken or (
             other.ref == motion.ref
-            and max(abs(other.x - motion.x), abs(other.y - motion.y)) < 1 << PIXEL_BITS
+            and max(abs(other.x - motion.x), abs(other.y - motion.y)) < (1 << PIXEL_BITS)
         )
     return is_taken
 

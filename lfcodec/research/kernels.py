@@ -56,7 +56,7 @@ class Plane:
             raise InputError(f"the samples must be a 2D array, not one of shape {np.shape(samples)}")
         height, width = np.shape(samples)
         self._frame = Frame((np.array(samples),), VideoFormat(width, height, "400", bit_depth))
-        self._scale = 1 << _INNER_BITS - bit_depth
+        self._scale = 1 << (_INNER_BITS - bit_depth)
         model = _measure_shading(self._frame, grid) if shading else None
         self._engine = _new_engine(self._frame.format, grid, lens_tree, model)
         self._engine.begin(PictureHeader(), 0)

@@ -26,11 +26,11 @@ def cosine_table(steps: int) -> list[int]:
 
 def dct_matrix(size: int, bits: int = MATRIX_BITS) -> np.ndarray:
     """[frequency, position] of the orthonormal DCT-II, times 2**bits and rounded."""
-    gain, half = isqrt((2 << 2 * bits + 120) // size), _ONE * _ONE // 2
+    gain, half = isqrt((2 << (2 * bits + 120)) // size), _ONE * _ONE // 2
     values = np.array([(gain * cosine + half) >> 120 for cosine in cosine_table(2 * size)])
     frequency, position = np.ogrid[:size, :size]
     matrix = values[frequency * (2 * position + 1) % (4 * size)]
-    matrix[0] = (isqrt((4 << 2 * bits) // size) + 1) // 2
+    matrix[0] = (isqrt((4 << (2 * bits)) // size) + 1) // 2
     return matrix
 
 

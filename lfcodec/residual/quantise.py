@@ -28,7 +28,7 @@ _DEPENDENT_STEPS = np.array([50, 56, 63, 71, 80, 90])
 
 @inline
 def quantiser_step(qp: int, is_dependent: int) -> int:
-    return (_DEPENDENT_STEPS[qp % 6] if is_dependent else _STEPS[qp % 6]) << qp // 6
+    return (_DEPENDENT_STEPS[qp % 6] if is_dependent else _STEPS[qp % 6]) << (qp // 6)
 
 
 @inline
@@ -49,7 +49,7 @@ def decode_residual(
         inside, columns = first_lanes(width - x), lane_numbers() + x
         for y in range(height):
             row = load(levels, y, x) & inside
-            magnitudes = (abs(row) * step + (1 << STEP_BITS - 1)) >> STEP_BITS
+            magnitudes = (abs(row) * step + (1 << (STEP_BITS - 1))) >> STEP_BITS
             store(residual, y, x, select(row < 0, -magnitudes, magnitudes))
             last_x, last_y = max(last_x, columns & (row != 0)), max(last_y, y & (row != 0))
     inverse_transform(ws, layout, residual, shape, disparity, 1 - smallest(-last_x), 1 - smallest(-last_y))

@@ -31,11 +31,13 @@ def _smallest_rotation(size: int) -> np.ndarray:
     generator = np.zeros((size, size), np.int64)
     for low in range(size):
         for high in range(low + 1, size, 2):
-            generator[low, high] = (4 * low * low << _BITS - SHIFT_BITS) // (size * (high * high - low * low))
+            generator[low, high] = ((4 * low * low) << (_BITS - SHIFT_BITS)) // (
+                size * (high * high - low * low)
+            )
     generator -= generator.T.copy()
     rotation = term = np.eye(size, dtype=np.int64) << _BITS
     for power in range(1, 6):
-        term = (term @ generator >> _BITS) // power
+        term = ((term @ generator) >> _BITS) // power
         rotation = rotation + term
     return rotation
 
@@ -47,10 +49,10 @@ def _tabulate(rotation: Longs, basis: Longs, size: int, table: Int16s) -> None:
         old, new = basis.at((shift & 1) * size, 0), basis.at((~shift & 1) * size, 0)
         for k in range(size):
             for i in range(size):
-                value = (old[k, i] + (1 << _BITS - MATRIX_BITS - 1)) >> _BITS - MATRIX_BITS
+                value = (old[k, i] + (1 << (_BITS - MATRIX_BITS - 1))) >> (_BITS - MATRIX_BITS)
                 table[-shift, k * size + size - 1 - i] = -value if k & 1 else value  # the mirror image
                 table[shift, k * size + i] = value
-                turned = 1 << _BITS - 1
+                turned = 1 << (_BITS - 1)
                 for j in range(size):
                     turned += rotation[k, j] * old[j, i]
                 new[k, i] = turned >> _BITS
@@ -76,7 +78,7 @@ def sheared_matrices() -> np.ndarray:
 def view_shift(step: Step, subsampling: int, cell: int, view: int, disparity: int) -> int:
     """How far the scene that a view shows lies beyond the cell's centre, in 1/64 cell."""
     if not step.halved:
-        shift = disparity * (2 * view + 1 - cell) << subsampling
+        shift = (disparity * (2 * view + 1 - cell)) << subsampling
     else:  # the cell is two lenses, each of `cell` luma samples
         lens = 1 if 2 * view + 1 > cell else 0
         shift = (disparity * (4 * view + 2 - (2 * lens + 1) * cell) + (64 * lens - 32)) >> 1

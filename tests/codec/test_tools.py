@@ -83,7 +83,9 @@ def cost(result):
 
 
 def splits(result):
-    return set(np.unique(result.blocks["splits"][:, None] >> SPLIT_BITS * np.arange(8) & 2**SPLIT_BITS - 1))
+    return set(
+        np.unique((result.blocks["splits"][:, None] >> (SPLIT_BITS * np.arange(8))) & (2**SPLIT_BITS - 1))
+    )
 
 
 def is_multiple(values, step):

@@ -67,7 +67,7 @@ def salvage(source, start=0, keep_going=False):
 
 
 def flipped(data, offset, bit=0):
-    return data[:offset] + bytes([data[offset] ^ 1 << bit]) + data[offset + 1 :]
+    return data[:offset] + bytes([data[offset] ^ (1 << bit)]) + data[offset + 1 :]
 
 
 def only(frames, numbers):

@@ -84,7 +84,9 @@ def test_the_wiener_filter_matches_the_twin(setting, qp, kind, seed):
     (grid, lens_tree), samples = setting, texture(kind, (84, 76), seed)
     plane = Plane(samples, grid, lens_tree=lens_tree, bit_depth=16)
     wiener = plane._engine.loop_filter.wieners[LUMA]
-    weights = np.random.default_rng(seed).integers(-MAX_WEIGHT, MAX_WEIGHT + 1, wiener.tap_count) >> seed % 4
+    weights = np.random.default_rng(seed).integers(-MAX_WEIGHT, MAX_WEIGHT + 1, wiener.tap_count) >> (
+        seed % 4
+    )
     result = plane.wiener_filter(weights / 2**WEIGHT_BITS, qp)
     mean = with_margin(plane, plane.nonlocal_mean(qp))[0] if grid and not lens_tree else None
     expected = twin.wiener(*with_margin(plane, samples), plane.filter_taps, weights, wiener.limit, mean)

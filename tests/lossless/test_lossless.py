@@ -61,7 +61,7 @@ def parse(unit):
     """A picture unit's header and data."""
     body = unit.removeprefix(SYNC)
     start = next(index for index, byte in enumerate(body) if byte < 128) + 1
-    length = sum((byte & 127) << 7 * index for index, byte in enumerate(body[:start])) >> 2
+    length = sum((byte & 127) << (7 * index) for index, byte in enumerate(body[:start])) >> 2
     fields = Fields(body[start : start + length])
     return code_picture_header(fields, PictureHeader(), body != unit), fields.rest()
 
@@ -286,19 +286,21 @@ def plain_scan(scan, samples):
         taps, sizes = inputs[:count], abs(inputs[count:]) + 1
         zone = FIRST_ROW if y == 0 else TOP if y < scan.top_zone else SIDE if x < scan.side_zone else INSIDE
         phase, column, activity = by_phase[scan.phases[y, x]], by_column[x >> 6], int(abs(taps).sum())
-        prediction = (int(flat[at - 1]) << 4) + (lane_sum((trained[zone] + phase + column >> 12) * taps) >> 8)
+        prediction = (int(flat[at - 1]) << 4) + (
+            lane_sum(((trained[zone] + phase + column) >> 12) * taps) >> 8
+        )
         prediction, busy = min(max(prediction, 0), scan.largest << 6), activity >> 6
-        spread = lane_sum((by_point[zone] >> 12) * sizes) + (int(by_activity[zone]) >> 12) * busy >> 8
+        spread = (lane_sum((by_point[zone] >> 12) * sizes) + (int(by_activity[zone]) >> 12) * busy) >> 8
         spread, sample = min(max(spread, MIN_SPREAD), MAX_SPREAD), int(samples[y, x])
         error, size = (sample << 6) - prediction, activity + spread * 3 // 2 + 16
-        flat[at], flat[at + scan.to_residuals] = sample << 2, error + 8 >> 4
+        flat[at], flat[at + scan.to_residuals] = sample << 2, (error + 8) >> 4
         energy = size * ((size + spread * count // 32 + 32) // 2)
-        step = taps * wrapped((min(max(error, -4 * spread), 4 * spread) << 28) // energy) + 128 >> 8
+        step = (taps * wrapped((min(max(error, -4 * spread), 4 * spread) << 28) // energy) + 128) >> 8
         phase += step >> learner.phase_slowness
         column += step - (column >> 14)
         gain = (min(abs(error) - spread, 4 * spread) << 26) // (int(sizes.sum()) + busy) ** 2
-        by_point[zone] = np.maximum(by_point[zone] + (sizes * wrapped(gain) + 128 >> 8), 0)
-        by_activity[zone] = min(max(int(by_activity[zone]) + (busy * gain >> 8), 0), 4 << 24)
+        by_point[zone] = np.maximum(by_point[zone] + ((sizes * wrapped(gain) + 128) >> 8), 0)
+        by_activity[zone] = min(max(int(by_activity[zone]) + ((busy * gain) >> 8), 0), 4 << 24)
         coded.append((prediction, spread, sample))
         if x == width - 1:
             row, end = plane[margin + y], margin + width
@@ -364,7 +366,7 @@ def test_the_training_sums_match_their_twin(kind, depth):
     offsets = scan.offsets[(ys >> 5) * scan.tiles_x + (xs >> 5), : 2 * count]
     values = np.hstack([flat[at + offsets[:, ::2]] - flat[at + offsets[:, 1::2]], flat[at] - flat[at - 1]])
     scale = (1 << 34) // (24 + abs(values[:, [*range(LANES), count]]).sum(axis=1, keepdims=True))
-    values = np.clip(values * scale + (1 << 23) >> 24, -LIMIT, LIMIT)
+    values = np.clip((values * scale + (1 << 23)) >> 24, -LIMIT, LIMIT)
     assert np.array_equal(sums, np.tril(values.T @ values))
 
 

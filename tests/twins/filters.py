@@ -60,7 +60,7 @@ def wiener(padded, margin, taps, weights, limit, mean=None):
         around = sum(_moved(mean, margin, x, y) for x, y in [(1, 0), (-1, 0), (0, 1), (0, -1)]) // 4
         inputs += [2 * np.clip(middle - centre, -limit, limit), np.clip(around - middle, -limit, limit)]
     change = sum(weight * values for weight, values in zip(weights, inputs, strict=True))
-    return np.clip(centre + (change + (1 << WEIGHT_BITS - 1) >> WEIGHT_BITS), 0, SAMPLE_MAX)
+    return np.clip(centre + ((change + (1 << (WEIGHT_BITS - 1))) >> WEIGHT_BITS), 0, SAMPLE_MAX)
 
 
 def _patch(array, place, rim=0):
@@ -88,7 +88,7 @@ def nonlocal_tile(samples, flat, gains, place, lines, noise):
         differences = _patch(flat, match, 1) - _patch(flat, place, 1)
         distance = sum(abs(differences)[y : y + TILE, x : x + TILE] for y, x in np.ndindex(3, 3))
         distance = np.minimum(distance * own_gain // MIN_GAIN, 36 * noise)
-        weight = np.maximum(256 - (distance * (2**20 // (9 * noise)) >> 14), 0) ** 2 // 256
+        weight = np.maximum(256 - ((distance * (2**20 // (9 * noise))) >> 14), 0) ** 2 // 256
         if gains is not None:
             weight = weight * np.minimum(_patch(gains, match) + MAX_GAIN - own_gain, MAX_GAIN) // 256
         sums, weights = sums + weight * differences[1:-1, 1:-1], weights + weight

@@ -37,7 +37,7 @@ def predict(top, left, width, height, mode, may_smooth):
 
 def _pull(distance, area):
     fade = max(area.bit_length() - 3, 0) // 4
-    return 32 >> np.minimum(2 * distance >> fade, 6)
+    return 32 >> np.minimum((2 * distance) >> fade, 6)
 
 
 def _smooth(top, left, width, height, mode):

@@ -32,7 +32,10 @@ Rate = tuple[int, int]
 def estimate_shading(frame: Frame, grid: LensGrid) -> Shading | None:
     """None if the frame shows no shading to speak of."""
     plane = luma_of(frame)
-    luma, pitch = (plane >> frame.format.bit_depth - 8).astype(np.uint8), int(max(grid.pitch_x, grid.pitch_y))
+    luma, pitch = (
+        (plane >> (frame.format.bit_depth - 8)).astype(np.uint8),
+        int(max(grid.pitch_x, grid.pitch_y)),
+    )
     if min(luma.shape) < _MIN_LENSES * pitch or pitch < 4:
         return None
     (ax, ay), (dx, dy) = lattice_steps(grid)
@@ -49,7 +52,7 @@ def estimate_shading(frame: Frame, grid: LensGrid) -> Shading | None:
 
 def _wave(phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Cosine and sine, times 2**10, of phases in 1 / 2**24 turn."""
-    steps, table = phases >> LATTICE_BITS - TILE_BITS, cosine_turn() >> 4
+    steps, table = phases >> (LATTICE_BITS - TILE_BITS), cosine_turn() >> 4
     return table[steps % TILE], table[(steps - TILE // 4) % TILE]
 
 
@@ -79,7 +82,7 @@ def _demodulate(luma: np.ndarray, rate: Rate, side: int) -> tuple[np.ndarray, np
         with_cos, with_sin = (band * cos_x).sum(axis=2), (band * sin_x).sum(axis=2)
         real[row] = cos_y[row] @ with_cos - sin_y[row] @ with_sin
         imaginary[row] = cos_y[row] @ with_sin + sin_y[row] @ with_cos
-    return real // (side * side << 16), imaginary // (side * side << 16)
+    return real // ((side * side) << 16), imaginary // ((side * side) << 16)
 
 
 def _transform_rows(
@@ -91,11 +94,11 @@ def _transform_rows(
 
 def _average_lens(luma: np.ndarray, across: Rate, down: Rate) -> np.ndarray:
     """The mean luma, times 256, at each place in a lens, as [down, across]."""
-    step = luma.size // _ENOUGH_SAMPLES | 1
+    step = (luma.size // _ENOUGH_SAMPLES) | 1
     y, x = np.arange(0, luma.shape[0], step)[:, None], np.arange(luma.shape[1])
     shift = LATTICE_BITS - _BINS.bit_length() + 1
     bin_x, bin_y = (
-        (rate[0] * x + rate[1] * y + (1 << shift - 1) >> shift) % _BINS for rate in (across, down)
+        ((rate[0] * x + rate[1] * y + (1 << (shift - 1))) >> shift) % _BINS for rate in (across, down)
     )
     bins = (bin_y * _BINS + bin_x).ravel()
     # Sums of whole numbers are exact in floating point, in any order.

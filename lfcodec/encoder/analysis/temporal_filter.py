@@ -72,8 +72,8 @@ def _blend_block(f: TemporalFilter, block: Block, plane: int) -> None:
         for y in range(area.h):
             for x in range(0, area.w, LANES):
                 change = load(ws.prediction, y, x) - load(source, y, x)
-                distance = min(abs(change), reach) * per_reach >> 12
-                weight = trust * (_FULL_WEIGHT - (distance * distance >> 8)) >> 8
+                distance = (min(abs(change), reach) * per_reach) >> 12
+                weight = (trust * (_FULL_WEIGHT - ((distance * distance) >> 8))) >> 8
                 store(f.changes, y, x, load(f.changes, y, x) + weight * change)
                 store(f.weights, y, x, load(f.weights, y, x) + weight)
     result = f.result.planes[plane].samples.at(area.y, area.x)

@@ -6,7 +6,7 @@ from lfcodec.jit.simd import LANES, lane_numbers, load, select, splat, store, sw
 from lfcodec.predict.shading import MIN_GAIN_BITS
 from lfcodec.residual.transform import RESIDUAL_SHIFT
 
-_HALF = 1 << RESIDUAL_SHIFT - 1
+_HALF = 1 << (RESIDUAL_SHIFT - 1)
 _ROWS_PER_SUM = 64  # so many squares fit in 32 bits
 _LOW_BITS = 9
 
@@ -38,9 +38,9 @@ def coefficient_energy(coefficients: Ints, width: int, height: int) -> int:
         highs = mixed = lows = splat(0)
         for y in range(height):
             value = load(coefficients, y, x) & first_lanes(width - x)
-            high, low = value >> _LOW_BITS, value & (1 << _LOW_BITS) - 1
+            high, low = value >> _LOW_BITS, value & ((1 << _LOW_BITS) - 1)
             highs, mixed, lows = highs + high * high, mixed + high * low, lows + low * low
-        result += (total(highs) << 2 * _LOW_BITS) + (total(mixed) << _LOW_BITS + 1) + total(lows)
+        result += (total(highs) << (2 * _LOW_BITS)) + (total(mixed) << (_LOW_BITS + 1)) + total(lows)
     return result
 
 
@@ -72,7 +72,7 @@ def sad(target: Ints, reference: Samples, width: int, height: int) -> int:
         for y in range(0, height, step):
             sums += abs(load(target, y, x) - load(reference, y, x))
         result += total(sums & first_lanes(width - x))
-    return result * step >> RESIDUAL_SHIFT
+    return (result * step) >> RESIDUAL_SHIFT
 
 
 @kernel
@@ -82,9 +82,9 @@ def shaded_sad(target: Ints, flat: Samples, gains: Samples, width: int, height: 
     for x in range(0, width, LANES):
         sums = splat(0)
         for y in range(0, height, step):
-            sums += abs(load(target, y, x) - (load(flat, y, x) * load(gains, y, x) >> MIN_GAIN_BITS))
+            sums += abs(load(target, y, x) - ((load(flat, y, x) * load(gains, y, x)) >> MIN_GAIN_BITS))
         result += total(sums & first_lanes(width - x))
-    return result * step >> RESIDUAL_SHIFT
+    return (result * step) >> RESIDUAL_SHIFT
 
 
 @inline
@@ -115,4 +115,4 @@ def satd(target: Ints, prediction: Ints, width: int, height: int) -> int:
                 + _hadamard_across(b - d)
             )
         result += total(sums)
-    return result * 5 >> RESIDUAL_SHIFT + 4
+    return (result * 5) >> (RESIDUAL_SHIFT + 4)

@@ -52,7 +52,7 @@ def aim_at_remainder(d: Decider, block: Block, slot: int) -> None:
     for y in range(area.h):
         for x in range(0, area.w, LANES):
             rest = load(matcher.target, y, x)
-            store(matcher.target, y, x, rest + ((load(d.original, y, x) - rest) * boost >> 4))
+            store(matcher.target, y, x, rest + (((load(d.original, y, x) - rest) * boost) >> 4))
 
 
 @kernel
@@ -64,7 +64,7 @@ def _error_in_some_views(d: Decider, motion: Motion) -> float:
     for index in range(count):
         v = (2 * index + 1) * cell_h // (2 * count)
         source = matcher.reference.at(place.y + v, place.x).with_stride(matcher.reference.stride * cell_h)
-        interpolate(d.ws, source, d.ws.prediction, size, motion.x & PHASES - 1, motion.y & PHASES - 1)
+        interpolate(d.ws, source, d.ws.prediction, size, motion.x & (PHASES - 1), motion.y & (PHASES - 1))
         target = matcher.target.at(v, 0).with_stride(matcher.target.stride * cell_h)
         error += satd(target, d.ws.prediction, size.w, size.h)
     return error * cell_h / count
@@ -88,7 +88,7 @@ def _exact_cost(d: Decider, motion: Motion) -> float:
 @inline
 def _whole(motion: Motion) -> Point:
     bits = fraction_bits(motion)
-    return Point((motion.x + (1 << bits - 1)) >> bits, (motion.y + (1 << bits - 1)) >> bits)
+    return Point((motion.x + (1 << (bits - 1))) >> bits, (motion.y + (1 << (bits - 1))) >> bits)
 
 
 @kernel
@@ -224,9 +224,9 @@ def search_from_predictors(d: Decider, block: Block, hint: Motion, is_wide: bool
     best = Motion(matcher.best.x << bits, matcher.best.y << bits, hint.ref, hint.ray)
     if matcher.best_cost == REJECTED:
         return best
-    cost, step = _exact_cost(d, best), 1 << bits - 1
+    cost, step = _exact_cost(d, best), 1 << (bits - 1)
     for start in (rounded(matcher.predictor, shift), rounded(hint, shift)):
         start_cost = NEVER if start == best else _exact_cost(d, start)
         if start_cost < cost:
-            best, cost, step = start, start_cost, max(1 << bits - 2, 1 << shift)
+            best, cost, step = start, start_cost, max(1 << (bits - 2), 1 << shift)
     return _refine(d, best, cost, step if cost < to_beat else 0, 1 << shift)

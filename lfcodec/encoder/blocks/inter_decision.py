@@ -34,7 +34,7 @@ def _describe_from(d: Decider, block: Block, index: int, predictor: int, motion:
     start, shift = base_vector(d.ws, predictor), precision_shift(d.ws, motion)
     block.predictors[index] = predictor
     block.differences[index] = Motion(
-        motion.x - start.x >> shift, motion.y - start.y >> shift, motion.ref, motion.ray
+        (motion.x - start.x) >> shift, (motion.y - start.y) >> shift, motion.ref, motion.ray
     )
     d.coder.bits = 0.0
     code_vector(d.coder, block, index)

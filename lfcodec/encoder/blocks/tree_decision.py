@@ -91,7 +91,9 @@ def _try_split(d: Decider, rect: Rect, node: Node, splits: int, split: int, limi
         if cost >= limit:
             return NEVER
         if not is_empty(child):
-            cost += _decide_node(d, child, child_node(node, split), splits | split << SPLIT_BITS * node.depth)
+            cost += _decide_node(
+                d, child, child_node(node, split), splits | (split << (SPLIT_BITS * node.depth))
+            )
     return cost
 
 

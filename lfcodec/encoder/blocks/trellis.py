@@ -211,7 +211,7 @@ def choose_levels(t: Trellis, levels: Int16s, shape: Shape, is_chroma: bool) -> 
         else:
             _charge(t, BETWEEN_BANDS, _price(t, context, 0))
         e.band = next_in_scan(e.band, shape.cell_w, shape.cell_h)
-    if _lowest(t, BLOCK_ENDED) >= HOPELESS >> 1:
+    if _lowest(t, BLOCK_ENDED) >= (HOPELESS >> 1):
         return NEVER
     clear_levels(levels, shape.cells_x * shape.cell_w, shape.cells_y * shape.cell_h)
     _write_levels(t, _cheapest_path(t, BLOCK_ENDED), levels)

@@ -44,7 +44,7 @@ def _row_spread(source: int, row: int) -> int:
     """What a magnitude of one adds to a row of its group's expectations, a byte for each."""
     y, first = row - source // GROUP, -(source % GROUP)
     return sum(
-        int(NEARBY[y + 2, first + i + 2]) << 8 * i for i in range(GROUP) if max(abs(y), abs(first + i)) <= 2
+        int(NEARBY[y + 2, first + i + 2]) << (8 * i) for i in range(GROUP) if max(abs(y), abs(first + i)) <= 2
     )
 
 
@@ -136,7 +136,7 @@ def _cost_of(
     t: Trellis, prices: Ints, expected: Vec, size: float, scale: float, odd_state: int, magnitude: int
 ) -> Vec:
     error = size - multiple_of_step(magnitude, odd_state, t.is_dependent)
-    cost = int(min(error * error * scale, HOPELESS >> 4)) + (3 * BIT >> 1) * bit_length(magnitude >> 3)
+    cost = int(min(error * error * scale, HOPELESS >> 4)) + ((3 * BIT) >> 1) * bit_length(magnitude >> 3)
     return pick(load(prices, min(magnitude, _TABULATED - 1), 0), expected) + cost
 
 
@@ -192,7 +192,7 @@ def search_group(t: Trellis, group: Rect) -> float:
             abs(t.coefficients[band.y + place.y, band.x + place.x]) * per_step,
             frequency_class(e, place),
         )
-        own = load(t.spread, offset >> 2, 0) >> 8 * (offset & 3) & 255
+        own = (load(t.spread, offset >> 2, 0) >> (8 * (offset & 3))) & 255
         expected = _expectation_classes(own + e.coefficients[band.y + place.y, band.x + place.x])
         even, even_cost, odd_cost, odd = _options(t, frequency, expected, size, scale, 0)
         other_even, other_even_cost, other_odd_cost, other_odd = _options(
@@ -209,7 +209,7 @@ def search_group(t: Trellis, group: Rect) -> float:
             select(by_odd < by_even, odd_parent, even_parent),
             select(by_odd < by_even, odds, evens),
         )
-        store(decisions, step, 0, magnitudes << 3 | parents)
+        store(decisions, step, 0, (magnitudes << 3) | parents)
         earlier, found = pick(earlier, parents), pick(found, parents) - (magnitudes > 0)
         for row in range(GROUP):
             store(

@@ -62,7 +62,7 @@ def _find_motion(match: Match, starts: Ints, count: int, steps: Ints, step_count
         best, above = found.at(tile, 0), found.at(max(tile - match.columns, 0), 0)
         neighbour = found.at(tile - 1, 0) if tile % match.columns else above
         best[0], best[1] = neighbour[0], neighbour[1]
-        best[2] = mismatch(match, tile, best[0], best[1]) * 3 >> 2
+        best[2] = (mismatch(match, tile, best[0], best[1]) * 3) >> 2
         _try_moves(match, tile, above, 1, 0, 0, best)
         _try_moves(match, tile, starts, count, 0, 0, best)
         while _try_moves(match, tile, steps, step_count, best[0], best[1], best):

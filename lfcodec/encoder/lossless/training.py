@@ -55,7 +55,7 @@ def _gather_examples(scan: Scan, ys: Ints, xs: Ints, batch: Ints) -> None:
         scale = (1 << 34) // activity
         for tap in range(count + 1):
             value = here[offsets[2 * tap]] - here[offsets[2 * tap + 1]] if tap < count else wanted
-            batch[tap, example] = min(max(value * scale + (1 << 23) >> 24, -LIMIT), LIMIT)
+            batch[tap, example] = min(max((value * scale + (1 << 23)) >> 24, -LIMIT), LIMIT)
 
 
 @kernel
@@ -105,7 +105,7 @@ def _scattered_places(
     area = (bottom - top) * (right - left)
     step = max(-(-area // most), 1)
     index = np.arange(area // step, dtype=np.int64)
-    ys, xs = np.divmod(index * step + (index * index * 40503 >> 8) % step, max(right - left, 1))
+    ys, xs = np.divmod(index * step + ((index * index * 40503) >> 8) % step, max(right - left, 1))
     return (ys + top).astype(np.int32), (xs + left).astype(np.int32)
 
 

@@ -88,8 +88,8 @@ def difference_bits(x: int, y: int) -> int:
 @inline
 def vector_cost(matcher: Matcher, x: int, y: int) -> float:
     first, second, shift = matcher.predictor, matcher.other_predictor, matcher.precision_shift
-    bits = difference_bits(x - first.x >> shift, y - first.y >> shift)
-    return matcher.lam * min(bits, difference_bits(x - second.x >> shift, y - second.y >> shift))
+    bits = difference_bits((x - first.x) >> shift, (y - first.y) >> shift)
+    return matcher.lam * min(bits, difference_bits((x - second.x) >> shift, (y - second.y) >> shift))
 
 
 @inline

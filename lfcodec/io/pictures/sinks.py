@@ -42,7 +42,7 @@ def picture_array(frame: Frame) -> np.ndarray:
 def _write_png(file: BinaryIO, frame: Frame) -> None:
     samples, depth = picture_array(frame), frame.format.bit_depth
     if 8 < depth < 16:  # PNG has no such depths: fill the range by repeating the top bits
-        samples = samples << (16 - depth) | samples >> (2 * depth - 16)
+        samples = (samples << (16 - depth)) | (samples >> (2 * depth - 16))
     if depth == 8 or samples.ndim == 2:
         import imageio.v3 as imageio
 

@@ -54,7 +54,7 @@ def _strips(light: np.ndarray, lenses: Lenses) -> list[np.ndarray]:
     from scipy.ndimage import map_coordinates, uniform_filter
 
     pitch_x, pitch_y = lenses.pitch
-    light = uniform_filter(light, int(min(lenses.pitch) / UNIT / STEPS) * 2 | 1)
+    light = uniform_filter(light, (int(min(lenses.pitch) / UNIT / STEPS) * 2) | 1)
     along, across = ALONG[:, None, None], ACROSS[None, :, None]
     strips = []
     for step_x, step_y in lenses.steps[: len(lenses.steps) // 2]:

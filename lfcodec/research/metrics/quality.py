@@ -60,7 +60,7 @@ def ssim(original: np.ndarray, decoded: np.ndarray, bit_depth: int = 8) -> float
 def ms_ssim(original: np.ndarray, decoded: np.ndarray, bit_depth: int = 8) -> float:
     """Multi-scale SSIM. Planes under 176 samples a side use the scales that fit, weights rescaled."""
     _check_planes(original, decoded, _WINDOW)
-    weights = [w for scale, w in enumerate(_SCALE_WEIGHTS) if min(original.shape) >> scale >= _WINDOW]
+    weights = [w for scale, w in enumerate(_SCALE_WEIGHTS) if (min(original.shape) >> scale) >= _WINDOW]
     stretch = sum(_SCALE_WEIGHTS) / sum(weights)
     product = 1.0
     for scale, weight in enumerate(weights, 1):

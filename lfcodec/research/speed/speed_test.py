@@ -188,5 +188,5 @@ def _as_8_bit(frame: Frame, format: VideoFormat) -> Frame:
     shift = frame.format.bit_depth - 8
     if not shift:
         return frame
-    rounded = ((plane.astype(np.int32) + (1 << shift - 1)) >> shift for plane in frame.planes)
+    rounded = ((plane.astype(np.int32) + (1 << (shift - 1))) >> shift for plane in frame.planes)
     return Frame(tuple(np.minimum(plane, 255) for plane in rounded), format)
