@@ -13,7 +13,7 @@ from pathlib import Path
 from recipes import Recipe, encoded, improvised, oddities, refused
 
 from lfcodec import InputError, StreamError
-from lfcodec.bitstream.units import VERSION
+from lfcodec.bitstream.packets import VERSION
 from lfcodec.decoder.job import decode_file
 from lfcodec.research import Inspector
 from lfcodec.research.conformance import MANIFEST_VERSION

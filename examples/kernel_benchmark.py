@@ -53,7 +53,12 @@ def measure(ws: Workspace, samples: Samples, which: int) -> None:
 def move(ws: Workspace, samples: Samples, motion: Motion) -> None:
     for _ in range(REPEATS):
         fetch(
-            ws, ws.coding.sequence.layouts[LUMA], samples, Rect(SIDE, SIDE, SIDE, SIDE), motion, ws.prediction
+            ws,
+            ws.coding.sequence.geometries[LUMA],
+            samples,
+            Rect(SIDE, SIDE, SIDE, SIDE),
+            motion,
+            ws.prediction,
         )
 
 
@@ -66,10 +71,10 @@ def extrapolate(ws: Workspace, mode: int) -> None:
 
 @kernel
 def there_and_back(ws: Workspace, shape: Shape, disparity: int) -> None:
-    layout = ws.coding.sequence.layouts[LUMA]
+    geometry = ws.coding.sequence.geometries[LUMA]
     for _ in range(REPEATS):
-        forward_transform(ws, layout, ws.residual, ws.prediction, shape, disparity)
-        inverse_transform(ws, layout, ws.prediction, shape, disparity, SIDE, SIDE)
+        forward_transform(ws, geometry, ws.residual, ws.prediction, shape, disparity)
+        inverse_transform(ws, geometry, ws.prediction, shape, disparity, SIDE, SIDE)
 
 
 @kernel

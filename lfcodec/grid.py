@@ -9,7 +9,7 @@ GRID_KINDS = ("rect", "hex-rows", "hex-cols")
 MIN_PITCH, MAX_PITCH = 2, 255
 SUBPIXELS = 256  # a stream holds pitch and origin in 1/256 pixel
 
-Point = tuple[float, float]
+Position = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class LensGrid:
     pitch_x: float
     pitch_y: float = 0.0
     kind: str = "rect"
-    origin: Point = (0.0, 0.0)
+    origin: Position = (0.0, 0.0)
 
     def __post_init__(self) -> None:
         if self.kind not in GRID_KINDS:
@@ -40,7 +40,7 @@ class LensGrid:
         object.__setattr__(self, "origin", tuple(_rounded(value) for value in self.origin))
 
     @property
-    def basis(self) -> tuple[Point, Point]:
+    def basis(self) -> tuple[Position, Position]:
         """Two steps (x, y) whose whole multiples reach every lens: one across, one down."""
         x, y, row = self.pitch_x, self.pitch_y, math.sqrt(3) / 2
         if self.kind == "hex-rows":
@@ -50,7 +50,7 @@ class LensGrid:
         return (x, 0.0), (0.0, y)
 
     @property
-    def centre(self) -> Point:
+    def centre(self) -> Position:
         """The centre of the lens at the origin, where sample (0, 0) is centred on (0, 0)."""
         return self.origin[0] + (self.pitch_x - 1) / 2, self.origin[1] + (self.pitch_y - 1) / 2
 

@@ -32,25 +32,24 @@ from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import (
     MAX_REFERENCES,
     MAX_STORED,
-    TOOL_LIMITS,
     PictureHeader,
     SequenceHeader,
     code_picture_header,
     code_sequence_header,
     frame_hash,
-    tool_conflict,
 )
-from lfcodec.bitstream.tape import Tape
-from lfcodec.bitstream.units import (
+from lfcodec.bitstream.packets import (
     MAX_PAYLOAD,
     PICTURE,
     SEQUENCE,
     SYNC,
-    UnitReader,
-    end_unit,
-    pack_unit,
+    PacketReader,
+    end_packet,
+    make_packet,
     stream_start,
 )
+from lfcodec.bitstream.tape import Tape
+from lfcodec.bitstream.tool_mask import TOOL_LIMITS, tool_conflict
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
 from lfcodec.decoder import order
@@ -165,34 +164,34 @@ def random_period(rng, first, count):
         yield PictureHeader(is_intra=False, position=frame - due, is_stored=is_stored, **places)
 
 
-def picture_unit(fields, header, data):
+def picture_packet(fields, header, data):
     code_picture_header(fields, header, header.is_intra)
-    return SYNC * header.is_intra + pack_unit(PICTURE, fields.to_bytes() + data)
+    return SYNC * header.is_intra + make_packet(PICTURE, fields.to_bytes() + data)
 
 
 def random_stream(rng, without=()):
     """Valid in all but its hashes."""
     sequence, fields = random_sequence(rng, without), Improviser(rng)
     code_sequence_header(fields, sequence)
-    parts, count = [stream_start(), pack_unit(SEQUENCE, fields.to_bytes())], 0
+    parts, count = [stream_start(), make_packet(SEQUENCE, fields.to_bytes())], 0
     size = (sequence.format.width + 32) * (sequence.format.height + 32)
     for length in [rng.randint(1, 2)] * (rng.random() < 0.15) + [rng.choice([1, *[2] * 8, *[3] * 4, 4, 9])]:
         for header in random_period(rng, count, length):
-            parts.append(picture_unit(Improviser(rng), header, random_payload(rng, size)))
+            parts.append(picture_packet(Improviser(rng), header, random_payload(rng, size)))
         count += length
-    return b"".join(parts) + end_unit(count)
+    return b"".join(parts) + end_packet(count)
 
 
-def split_units(stream):
-    reader, units = UnitReader(tape := Tape(io.BytesIO(stream)), MAX_PAYLOAD), []
+def split_packets(stream):
+    reader, packets = PacketReader(tape := Tape(io.BytesIO(stream)), MAX_PAYLOAD), []
     reader.read_start()
     while tape.fill(1):
-        units.append(reader.read())
-    return units
+        packets.append(reader.read())
+    return packets
 
 
-def join_units(units):
-    return stream_start() + b"".join(SYNC * u.follows_sync + pack_unit(u.kind, u.payload) for u in units)
+def join_packets(packets):
+    return stream_start() + b"".join(SYNC * u.follows_sync + make_packet(u.kind, u.payload) for u in packets)
 
 
 def mutate_bytes(rng, data):
@@ -209,22 +208,22 @@ def mutate_bytes(rng, data):
 
 
 def mutate(rng, stream):
-    """Change units and recompute their checksums; now and then, damage the bytes as they lie."""
+    """Change packets and recompute their checksums; now and then, damage the bytes as they lie."""
     if rng.random() < 0.08:
         return mutate_bytes(rng, stream)
-    units = split_units(stream)
+    packets = split_packets(stream)
     for _ in range(rng.choice([1, 1, 2, 4])):
-        index, kind = 0 if rng.random() < 0.3 else rng.randrange(len(units)), rng.random()
-        unit = units[index]
+        index, kind = 0 if rng.random() < 0.3 else rng.randrange(len(packets)), rng.random()
+        packet = packets[index]
         if kind < 0.8 or index == 0:
-            units[index] = replace(unit, payload=mutate_bytes(rng, unit.payload))
+            packets[index] = replace(packet, payload=mutate_bytes(rng, packet.payload))
         elif kind < 0.85:
-            units[index] = replace(unit, kind=rng.randrange(4), follows_sync=rng.random() < 0.5)
+            packets[index] = replace(packet, kind=rng.randrange(4), follows_sync=rng.random() < 0.5)
         elif kind < 0.9:
-            del units[index]
+            del packets[index]
         else:
-            units.insert(rng.randint(1, len(units)), unit if kind < 0.95 else units.pop(index))
-    return join_units(units)
+            packets.insert(rng.randint(1, len(packets)), packet if kind < 0.95 else packets.pop(index))
+    return join_packets(packets)
 
 
 def decode_unchecked(stream, threads=1, is_fresh=False):
@@ -248,8 +247,8 @@ def with_true_hashes(stream, decoded):
     """The stream with the hashes that let the public decoder accept these pictures."""
     for picture, frame in reversed(decoded):
         header = replace(picture.header, hash=frame_hash(frame, picture.frame))
-        unit = picture_unit(Fields(), header, picture.data)
-        stream = stream[: picture.offset] + unit + stream[picture.offset + picture.size :]
+        packet = picture_packet(Fields(), header, picture.data)
+        stream = stream[: picture.offset] + packet + stream[picture.offset + picture.size :]
     return stream
 
 

@@ -24,7 +24,7 @@ def _patch(reach):
 class Rig:
     def __init__(self, grid=None, reach=64, predictor=(0, 0), **overrides):
         sequence = build_sequence(VideoFormat(SIDE, SIDE), grid, Tools())
-        self.reference = new_plane(sequence.layouts[LUMA])
+        self.reference = new_plane(sequence.geometries[LUMA])
         self.reference[:] = _BACKGROUND
         target = new_scratch(sequence)
         target[:BLOCK, :BLOCK] = _patch(0)

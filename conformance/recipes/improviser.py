@@ -38,7 +38,7 @@ from lfcodec.bitstream.headers import (
     code_sequence_header,
     frame_hash,
 )
-from lfcodec.bitstream.units import PICTURE, SEQUENCE, SYNC, end_unit, pack_unit, stream_start
+from lfcodec.bitstream.packets import PICTURE, SEQUENCE, SYNC, end_packet, make_packet, stream_start
 from lfcodec.core.team import Team
 from lfcodec.decoder.checked import cropping_of
 from lfcodec.decoder.lossless import LosslessDecoder
@@ -53,15 +53,15 @@ Period = list[tuple[int, PictureHeader]]  # each picture with its frame, in codi
 _ROOM = 1 << 20  # bytes and flags; far more than a picture here takes
 
 
-def picture_unit(header: PictureHeader, data: bytes, fields: Fields | None = None) -> bytes:
+def picture_packet(header: PictureHeader, data: bytes, fields: Fields | None = None) -> bytes:
     fields = fields or Fields()
     code_picture_header(fields, header, header.is_intra)
-    return SYNC * header.is_intra + pack_unit(PICTURE, fields.to_bytes() + data)
+    return SYNC * header.is_intra + make_packet(PICTURE, fields.to_bytes() + data)
 
 
 def sequence_start(header: SequenceHeader) -> bytes:
     code_sequence_header(fields := Fields(), header)
-    return stream_start() + pack_unit(SEQUENCE, fields.to_bytes())
+    return stream_start() + make_packet(SEQUENCE, fields.to_bytes())
 
 
 def improvise(sequence: SequenceHeader, pictures: Period, odds: Odds, rng: random.Random) -> bytes:
@@ -74,8 +74,8 @@ def improvise(sequence: SequenceHeader, pictures: Period, odds: Odds, rng: rando
         improviser = kind(sequence, team, odds, rng)
         for number, header in pictures:
             data, frame = improviser.write(header, number)
-            parts.append(picture_unit(replace(header, hash=frame_hash(frame, number)), data))
-    return b"".join(parts) + end_unit(len(pictures))
+            parts.append(picture_packet(replace(header, hash=frame_hash(frame, number)), data))
+    return b"".join(parts) + end_packet(len(pictures))
 
 
 def random_period(rng: random.Random, count: int, qps: range | tuple, hoards: bool = False) -> Period:

@@ -1,10 +1,10 @@
-"""Valid streams whose headers and units are spelt as lfenc would not."""
+"""Valid streams whose headers and packets are spelt as lfenc would not."""
 
 from collections.abc import Iterator
 
 from bitstring import Bits
 
-from lfcodec.bitstream.units import END, pack_unit
+from lfcodec.bitstream.packets import END, make_packet
 from lfcodec.grid import SUBPIXELS
 
 from . import Recipe
@@ -37,4 +37,4 @@ def _padded_data() -> bytes:
 
 def _long_frame_count() -> bytes:
     stream = Sound()
-    return stream.joined(*stream.units, end=pack_unit(END, len(stream.units).to_bytes(8)))
+    return stream.joined(*stream.packets, end=make_packet(END, len(stream.packets).to_bytes(8)))

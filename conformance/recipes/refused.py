@@ -15,15 +15,15 @@ from lfcodec import LensGrid, StreamError, VideoFormat
 from lfcodec.bitstream.arithmetic import WRITING, finish_writing, new_coder
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_sequence_header
-from lfcodec.bitstream.units import (
+from lfcodec.bitstream.packets import (
     END,
     MAGIC,
     PICTURE,
     SEQUENCE,
     SYNC,
-    end_unit,
+    end_packet,
     largest_payload,
-    pack_unit,
+    make_packet,
     stream_start,
 )
 from lfcodec.core.state import Tools
@@ -33,7 +33,7 @@ from lfcodec.lossless.syntax import code_levels, initial_contexts
 
 from . import Recipe
 from .encoded import RECT, ROWS, coded
-from .improviser import improvise, picture_unit, sequence_start
+from .improviser import improvise, picture_packet, sequence_start
 
 FORMAT = VideoFormat(16, 16)
 
@@ -46,24 +46,24 @@ class Sound:
         reader = PictureReader(io.BytesIO(self.whole))
         self.header, self.start = reader.header, self.whole[: reader.header_size]
         self.pictures = list(iter(reader.read, None))
-        self.units = [self.whole[picture.offset :][: picture.size] for picture in self.pictures]
+        self.packets = [self.whole[picture.offset :][: picture.size] for picture in self.pictures]
         self.body = self.whole[reader.header_size :]
 
-    def joined(self, *units: bytes, end: bytes = end_unit(3)) -> bytes:
-        return self.start + b"".join(units) + end
+    def joined(self, *packets: bytes, end: bytes = end_packet(3)) -> bytes:
+        return self.start + b"".join(packets) + end
 
     def changed(self, index: int, data: bytes | None = None, forged: dict | None = None, **changes) -> bytes:
-        picture, units = self.pictures[index], list(self.units)
+        picture, packets = self.pictures[index], list(self.packets)
         data = picture.data if data is None else data
-        units[index] = picture_unit(replace(picture.header, **changes), data, Forger(forged or {}))
-        return self.joined(*units)
+        packets[index] = picture_packet(replace(picture.header, **changes), data, Forger(forged or {}))
+        return self.joined(*packets)
 
     def with_header(self, forged: dict | None = None, **changes) -> bytes:
         fields = Forger(forged or {})
         with suppress(StreamError):  # the writer checks the tools only once they are written
             code_sequence_header(fields, replace(self.header, **changes))
         rims = b"\xff" * 17 if changes.get("tools", Tools()).cropping else b""
-        return stream_start() + pack_unit(SEQUENCE, fields.to_bytes() + rims) + self.body
+        return stream_start() + make_packet(SEQUENCE, fields.to_bytes() + rims) + self.body
 
 
 class Forger(Fields):
@@ -104,19 +104,29 @@ def _framing() -> Iterator[tuple]:
     yield "magic", "a foreign file", "not an lfcodec", lambda s: _flip(s.whole, 2)
     yield "version", "an unknown version", "version 255", lambda s: MAGIC + b"\xff" + s.whole[4:]
     yield "cut-in-unit", "truncation within a picture", "cut off", lambda s: s.whole[:-7]
-    yield "no-end", "no end marker", "end marker is missing", lambda s: s.joined(*s.units, end=b"")
+    yield "no-end", "no end marker", "end marker is missing", lambda s: s.joined(*s.packets, end=b"")
     yield "after-end", "a byte after the end", "follows the end", lambda s: s.whole + b"\0"
     yield "short-checksum", "a wrong CRC-16", "checksum", lambda s: _flip(s.whole, -1)
     yield "long-checksum", "a wrong CRC-32", "checksum", lambda s: _flip(_padded(s, 300), -5)
-    yield "unit-too-long", "a unit above the limit", "above the limit", _oversized
+    yield "unit-too-long", "a packet above the limit", "above the limit", _oversized
     yield "unit-length", "a length of six bytes", "malformed", lambda s: s.joined(b"\x81" * 5 + b"\0")
-    yield "unit-type", "a unit of type 3", "out of place", lambda s: s.joined(*s.units, pack_unit(3, b"\0"))
-    yield "no-header", "no sequence header", "another unit", lambda s: stream_start() + s.body
+    yield (
+        "unit-type",
+        "a packet of type 3",
+        "out of place",
+        lambda s: s.joined(*s.packets, make_packet(3, b"\0")),
+    )
+    yield "no-header", "no sequence header", "another packet", lambda s: stream_start() + s.body
     yield "two-headers", "a second sequence header", "out of place", lambda s: s.start + s.whole[4:]
-    yield "sync-before-end", "a stray sync word", "out of place", lambda s: s.joined(*s.units, SYNC)
-    yield "end-count", "a wrong frame count", "should have 2", lambda s: s.joined(*s.units, end=end_unit(2))
-    yield "end-empty", "no frame count", "no frame count", lambda s: s.joined(*s.units, end=end_unit(0))
-    yield "no-pictures", "no pictures", "no pictures", lambda s: s.joined(end=pack_unit(END, b"\0"))
+    yield "sync-before-end", "a stray sync word", "out of place", lambda s: s.joined(*s.packets, SYNC)
+    yield (
+        "end-count",
+        "a wrong frame count",
+        "should have 2",
+        lambda s: s.joined(*s.packets, end=end_packet(2)),
+    )
+    yield "end-empty", "no frame count", "no frame count", lambda s: s.joined(*s.packets, end=end_packet(0))
+    yield "no-pictures", "no pictures", "no pictures", lambda s: s.joined(end=make_packet(END, b"\0"))
 
 
 def _padded(s: Sound, size: int) -> bytes:
@@ -124,8 +134,8 @@ def _padded(s: Sound, size: int) -> bytes:
 
 
 def _oversized(s: Sound) -> bytes:
-    """Only the start of the unit, to keep the file small."""
-    return s.joined(pack_unit(PICTURE, bytes(largest_payload(FORMAT.width, FORMAT.height) + 1))[:20])
+    """Only the start of the packet, to keep the file small."""
+    return s.joined(make_packet(PICTURE, bytes(largest_payload(FORMAT.width, FORMAT.height) + 1))[:20])
 
 
 def _sequence() -> Iterator[tuple]:
@@ -145,7 +155,7 @@ def _sequence() -> Iterator[tuple]:
     fast = replace(FORMAT)
     object.__setattr__(fast, "fps", Fraction(1_000_001))  # which the constructor would refuse
     yield "frame-rate", "too high a frame rate", "frame rate", partial(Sound.with_header, format=fast)
-    short = stream_start() + pack_unit(SEQUENCE, b"\x80\x07")
+    short = stream_start() + make_packet(SEQUENCE, b"\x80\x07")
     yield "short-header", "a sequence header that ends early", "ends before", lambda s: short + s.body
 
 
@@ -177,9 +187,9 @@ def _tools() -> Iterator[tuple]:
 
 def _pictures() -> Iterator[tuple]:
     yield "hash", "a wrong picture hash", "hash", lambda s: s.changed(2, hash=s.pictures[2].header.hash ^ 1)
-    yield "no-intra", "an inter picture first", "not an intra", lambda s: s.joined(*s.units[1:])
+    yield "no-intra", "an inter picture first", "not an intra", lambda s: s.joined(*s.packets[1:])
     yield "late-intra", "a first frame that is not 0", "is due", lambda s: s.changed(0, position=1)
-    yield "lost-picture", "a missing picture", "is missing", lambda s: s.joined(*s.units[:2])
+    yield "lost-picture", "a missing picture", "is missing", lambda s: s.joined(*s.packets[:2])
     yield "position", "reordering by 33", "position", lambda s: s.changed(1, forged={"picture position": 33})
     yield (
         "no-reference",
@@ -203,7 +213,7 @@ def _improvised(pictures: list, tools: Tools) -> bytes:
 def _numbered(frames: list[int]) -> bytes:
     later = [(frame, PictureHeader(False, frame - 1, references=(0,))) for frame in frames[1:]]
     stream = _improvised([(0, PictureHeader(is_stored=True)), *later], Tools())
-    return stream.removesuffix(end_unit(len(frames))) + end_unit(len(set(frames)))
+    return stream.removesuffix(end_packet(len(frames))) + end_packet(len(set(frames)))
 
 
 def _open_period(s: Sound) -> bytes:
@@ -217,7 +227,9 @@ def _hoard(tools: Tools) -> bytes:
     stream = _improvised([(0, PictureHeader(is_stored=True)), *later], tools)
     *_, last = iter(PictureReader(io.BytesIO(stream)).read, None)
     return (
-        stream[: last.offset] + picture_unit(replace(last.header, is_stored=True), last.data) + end_unit(17)
+        stream[: last.offset]
+        + picture_packet(replace(last.header, is_stored=True), last.data)
+        + end_packet(17)
     )
 
 
@@ -236,7 +248,7 @@ def _lossless() -> Iterator[tuple]:
 
 def _lossless_still(format: VideoFormat, data: bytes) -> bytes:
     start = sequence_start(SequenceHeader(format, None, Tools(lossless=1)))
-    return start + picture_unit(PictureHeader(), data) + end_unit(1)
+    return start + picture_packet(PictureHeader(), data) + end_packet(1)
 
 
 def _excess_levels(s: Sound) -> bytes:

@@ -5,43 +5,16 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from lfcodec.bitstream.fields import Fields
-from lfcodec.core.geometry import suits_lens_tree
-from lfcodec.core.state import MAX_REFERENCES, RAY_FINE, Tools
+from lfcodec.bitstream.tool_mask import code_tools, tool_conflict
+from lfcodec.core.state import MAX_REFERENCES, Tools
 from lfcodec.errors import ConfigError, InputError, StreamError
 from lfcodec.frame import CHROMA_SHIFTS, MATRICES, MAX_SIDE, RANGES, SITINGS, Frame, VideoFormat
 from lfcodec.grid import GRID_KINDS, MAX_PITCH, MIN_PITCH, SUBPIXELS, LensGrid
 from lfcodec.predict.shading import LATTICE_BITS, MAX_GAIN, MAX_ORDER, Shading, waves
-from lfcodec.switches import VIEW_STRUCTURES
 
 MAX_STORED = 16  # pictures kept for reference
 MAX_REORDERING = 32  # how far ahead of the next frame to show a picture may be
 RIM_RINGS = 16  # steps of brightness from a cropped lens's centre outwards
-
-# A tool's place here is its bit in the tool mask, so new tools go at the end. Beside it, its largest value.
-TOOL_LIMITS = {
-    "lossless": 1,
-    "lens_tree": 1,
-    "binary_depth": 3,
-    "asymmetric_splits": 1,
-    "transform_depth": 2,
-    "deblocking": 1,
-    "ray_motion": RAY_FINE,
-    "ray_only": 1,
-    "self_similarity": 4,
-    "self_whole_samples": 1,
-    "self_weight": 2,
-    "lens_candidates": 1,
-    "history_candidates": 1,
-    "extra_hypotheses": 2,
-    "dependent_quantisation": 1,
-    "wiener_filter": 1,
-    "nonlocal_filter": 1,
-    "shading": 1,
-    "shear": 1,
-    "overlap": 1,
-    "views": len(VIEW_STRUCTURES),
-    "cropping": MAX_PITCH // 2,
-}
 
 
 @dataclass(frozen=True)
@@ -78,7 +51,7 @@ def frame_hash(frame: Frame, number: int) -> int:
 
 
 def code_sequence_header(fields: Fields, header: SequenceHeader) -> SequenceHeader:
-    tools = _code_tools(fields, header.tools)
+    tools = code_tools(fields, header.tools)
     try:
         format = _code_format(fields, header.format)
         grid = (
@@ -94,48 +67,6 @@ def code_sequence_header(fields: Fields, header: SequenceHeader) -> SequenceHead
     rings = header.rim_shading or b"\1" * RIM_RINGS if tools.cropping else b""
     rim_shading = bytes(max(fields.bits("rim shading", ring, 8), 1) for ring in rings)
     return SequenceHeader(format, grid, tools, shading, rim_shading)
-
-
-def tool_conflict(tools: Tools, grid: LensGrid | None) -> str | None:
-    if tools.cropping:
-        if grid is None or tools.lossless or not 4 <= 2 * tools.cropping <= min(grid.pitch_x, grid.pitch_y):
-            return "cropping needs lossy coding, and a side from 4 to the pitch"
-        grid = LensGrid(2 * tools.cropping)  # the other tools see the packed squares
-    needs_grid = ("ray_motion", "lens_candidates", "nonlocal_filter")
-    needs_pixel_tree = (
-        "deblocking",
-        "self_similarity",
-        "lens_candidates",
-        "shading",
-        "nonlocal_filter",
-    )
-    for names, is_met, need in (
-        (needs_grid, grid is not None, "a lens grid"),
-        (needs_pixel_tree, not tools.lens_tree, "the pixel tree"),
-        (("lens_tree",), suits_lens_tree(grid), "a rectangular grid with a whole pitch of 2 to 32"),
-        (("views",), suits_lens_tree(grid), "a rectangular grid with a whole pitch of 2 to 32"),
-        ((*needs_grid, "lens_tree", "shading", "lossless"), not tools.views, "the lenslet layout"),
-        (("shear", "overlap"), tools.lens_tree, "lens_tree"),
-        (("ray_only",), tools.ray_motion, "ray_motion"),
-        (("lens_candidates",), tools.self_similarity, "self_similarity"),
-        (("nonlocal_filter",), tools.wiener_filter, "wiener_filter"),
-    ):
-        for name in names:
-            if getattr(tools, name) and not is_met:
-                return f"{name} needs {need}"
-    return None
-
-
-def _code_tools(fields: Fields, tools: Tools) -> Tools:
-    used = [bit for bit, name in enumerate(TOOL_LIMITS) if getattr(tools, name)]
-    length = fields.number("tool mask's length", max(used, default=-1) + 1, 0, 1024)
-    used = [bit for bit in range(length) if fields.flag("tool mask", bit in used)]
-    if used and used[-1] >= len(TOOL_LIMITS):
-        raise StreamError(f"the stream uses coding tool {used[-1]}, which needs a newer lfcodec")
-    result, limits = Tools(), list(TOOL_LIMITS.items())
-    for name, largest in (limits[bit] for bit in used):
-        setattr(result, name, fields.number(name, getattr(tools, name), 1, largest) if largest > 1 else 1)
-    return result
 
 
 def _code_ratio(fields: Fields, name: str, value: Fraction) -> Fraction:
@@ -183,7 +114,7 @@ def _code_shading(fields: Fields, shading: Shading) -> Shading:
 
 
 def code_picture_header(fields: Fields, header: PictureHeader, is_intra: bool) -> PictureHeader:
-    """A picture is intra if a sync word precedes its unit."""
+    """A picture is intra if a sync word precedes its packet."""
     position = fields.number("picture position", header.position, 0, 2**40 if is_intra else MAX_REORDERING)
     qp = fields.bits("QP", header.qp, 6)
     allows_bi, slot = False, 0

@@ -87,7 +87,7 @@ def code_chroma_mode(coder: Coder, luma_mode: int, mode: int) -> int:
 
 
 @kernel
-def _code_source(coder: Coder, ws: Workspace, motion: Motion, previous_ref: int) -> Motion:
+def _code_reference(coder: Coder, ws: Workspace, motion: Motion, previous_ref: int) -> Motion:
     """The reference and the ray flag. `previous_ref` is -1 for a block's first sent hypothesis."""
     tools, count = ws.coding.sequence.tools, ws.coding.reference_count
     if count == 0 or (
@@ -131,7 +131,7 @@ def _code_inter(coder: Coder, ws: Workspace, block: Block) -> None:
             block.is_shaded = code_flag(coder, SHADED, block.is_shaded) != 0
     for index in range(block.sent_count):
         previous_ref = block.differences[index - 1].ref if index else -1
-        block.differences[index] = _code_source(coder, ws, block.differences[index], previous_ref)
+        block.differences[index] = _code_reference(coder, ws, block.differences[index], previous_ref)
         code_vector(coder, block, index)
 
 

@@ -121,7 +121,7 @@ def chroma_coded_context(block: Block, plane: int) -> int:
 def _code_plane_levels(syntax: Syntax, rect: Rect, plane: int) -> None:
     coding = syntax.ws.coding
     area = plane_rect(coding.sequence, rect, plane)
-    shape = shape_of(coding.sequence.layouts[plane], area)
+    shape = shape_of(coding.sequence.geometries[plane], area)
     code_levels(syntax, levels_at(coding, plane, area), shape, plane != LUMA)
 
 

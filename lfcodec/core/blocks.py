@@ -10,7 +10,7 @@ Specification 7.2 and 8.1.
 
 from typing import Annotated
 
-from lfcodec.jit import Int8, Packed, Struct, View, inline, kernel
+from lfcodec.jit import Cursor, Int8, Packed, Struct, inline, kernel
 from lfcodec.jit.simd import bit_length
 
 PIXEL_UNIT_BITS = 2
@@ -67,9 +67,9 @@ class Block(Struct):
     merge_index: Int8
     sent_count: Int8  # hypotheses that are sent, after any that are merged
     count: Int8  # hypotheses in all
-    differences: Annotated[View[Motion], MAX_HYPOTHESES]  # of the sent ones, in steps of their precision
-    predictors: Annotated[View[Int8], MAX_HYPOTHESES]
-    motions: Annotated[View[Motion], MAX_HYPOTHESES]
+    differences: Annotated[Cursor[Motion], MAX_HYPOTHESES]  # of the sent ones, in steps of their precision
+    predictors: Annotated[Cursor[Int8], MAX_HYPOTHESES]
+    motions: Annotated[Cursor[Motion], MAX_HYPOTHESES]
     transform_splits: int  # bit n: node n of the luma transform tree splits, into 4n + 1 .. 4n + 4
     luma_coded: int  # bit n: leaf n has coefficients
     chroma_coded: int  # bit n: plane n has coefficients

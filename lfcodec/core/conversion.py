@@ -7,15 +7,15 @@ from lfcodec.core.margins import band_count, band_rows, repeat_edges
 from lfcodec.core.state import MID_GREY, SAMPLE_MAX, Picture, Sequence
 from lfcodec.core.team import Team
 from lfcodec.frame import Frame, VideoFormat
-from lfcodec.jit import Bytes, Samples, View, inline, kernel
+from lfcodec.jit import Bytes, Cursor, Samples, inline, kernel
 from lfcodec.jit.simd import LANES, load, store
 
 
 def frame_areas(sequence: Sequence, format: VideoFormat, offset: tuple[int, int]) -> list[Rect]:
     """Where each of a frame's planes lies in the picture's."""
     return [
-        Rect(offset[0] >> layout.shift_x, offset[1] >> layout.shift_y, columns, rows)
-        for layout, (rows, columns) in zip(sequence.layouts, format.plane_shapes, strict=True)
+        Rect(offset[0] >> geometry.shift_x, offset[1] >> geometry.shift_y, columns, rows)
+        for geometry, (rows, columns) in zip(sequence.geometries, format.plane_shapes, strict=True)
     ]
 
 
@@ -27,10 +27,16 @@ def import_frame(frame: Frame, sequence: Sequence, areas: list[Rect], picture: P
     planes, shift = frame.planes, 16 - frame.format.bit_depth
     if frame.format.matrix == "rgb":
         planes, shift = _to_ycocg(planes, shift), 0
-    for source, target, layout, area in zip(planes, picture.planes, sequence.layouts, areas, strict=True):
+    for source, target, geometry, area in zip(
+        planes, picture.planes, sequence.geometries, areas, strict=True
+    ):
         np.left_shift(source, shift, out=_window(target.samples, area), dtype=np.uint16, casting="unsafe")
         repeat_edges(
-            target.samples, area, Rect(0, 0, layout.width, layout.height), layout.cell_w, layout.cell_h
+            target.samples,
+            area,
+            Rect(0, 0, geometry.width, geometry.height),
+            geometry.cell_w,
+            geometry.cell_h,
         )
 
 
@@ -53,7 +59,7 @@ def export_frame(
 
 
 @inline
-def _narrow(source: Samples, target: View, width: int, height: int, shift: int) -> None:
+def _narrow(source: Samples, target: Cursor, width: int, height: int, shift: int) -> None:
     half, whole = (1 << shift) >> 1, width & -LANES
     for y in range(height):
         for x in range(0, whole, LANES):

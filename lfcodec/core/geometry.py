@@ -5,7 +5,7 @@ from math import isqrt
 import numpy as np
 
 from lfcodec.core.blocks import CTU_UNITS, PIXEL_UNIT
-from lfcodec.core.state import Layout, Sequence, Step, Tools
+from lfcodec.core.state import Geometry, Sequence, Step, Tools
 from lfcodec.frame import CHROMA_SHIFTS, VideoFormat
 from lfcodec.grid import SUBPIXELS, LensGrid
 
@@ -52,32 +52,34 @@ def build_sequence(format: VideoFormat, grid: LensGrid | None, tools: Tools) -> 
     sequence.unit_w, sequence.unit_h = unit
     sequence.units_x, sequence.units_y = units
     sequence.ctus_x, sequence.ctus_y = (-(-count // CTU_UNITS) for count in units)
-    sequence.layouts = [
-        _layout(sequence, grid, shifts if plane else (0, 0)) for plane in range(sequence.plane_count)
+    sequence.geometries = [
+        _geometry(sequence, grid, shifts if plane else (0, 0)) for plane in range(sequence.plane_count)
     ]
     return sequence
 
 
-def _layout(sequence: Sequence, grid: LensGrid | None, shifts: Vector) -> Layout:
+def _geometry(sequence: Sequence, grid: LensGrid | None, shifts: Vector) -> Geometry:
     shift_x, shift_y = shifts
-    layout = Layout(shift_x=shift_x, shift_y=shift_y, cell_w=1, cell_h=1, edge_period_x=1, edge_period_y=1)
-    layout.width = (sequence.units_x * sequence.unit_w) >> shift_x
-    layout.height = (sequence.units_y * sequence.unit_h) >> shift_y
-    layout.across, layout.down = across, down = [
+    geometry = Geometry(
+        shift_x=shift_x, shift_y=shift_y, cell_w=1, cell_h=1, edge_period_x=1, edge_period_y=1
+    )
+    geometry.width = (sequence.units_x * sequence.unit_w) >> shift_x
+    geometry.height = (sequence.units_y * sequence.unit_h) >> shift_y
+    geometry.across, geometry.down = across, down = [
         _step(vector, grid, shifts) for vector in lattice_steps(grid)
     ]
     tools, reach = sequence.tools, 4
     if tools.lens_tree:
-        layout.cell_w, layout.cell_h = across.x // SUBPIXELS, down.y // SUBPIXELS
+        geometry.cell_w, geometry.cell_h = across.x // SUBPIXELS, down.y // SUBPIXELS
     if tools.ray_motion or tools.lens_tree:
-        layout.edge_period_x = max((across.x * (2 if across.y else 1) + 128) // SUBPIXELS, 1)
-        layout.edge_period_y = max((down.y * (2 if down.x else 1) + 128) // SUBPIXELS, 1)
+        geometry.edge_period_x = max((across.x * (2 if across.y else 1) + 128) // SUBPIXELS, 1)
+        geometry.edge_period_y = max((down.y * (2 if down.x else 1) + 128) // SUBPIXELS, 1)
     if tools.ray_motion:
         reach += 4 * max(across.x + down.x, across.y + down.y) // SUBPIXELS
-    layout.overhang = max(OVERHANG, 4 * sequence.unit_w, 4 * sequence.unit_h) >> min(shifts)
+    geometry.overhang = max(OVERHANG, 4 * sequence.unit_w, 4 * sequence.unit_h) >> min(shifts)
     filter_reach = 2 * max(across.x, down.y) // SUBPIXELS + 16 if tools.wiener_filter else 0
-    layout.margin = -(-max(layout.overhang + reach + 8, filter_reach) // 16) * 16
-    return layout
+    geometry.margin = -(-max(geometry.overhang + reach + 8, filter_reach) // 16) * 16
+    return geometry
 
 
 def _step(vector: Vector, grid: LensGrid | None, shifts: Vector) -> Step:
@@ -86,12 +88,12 @@ def _step(vector: Vector, grid: LensGrid | None, shifts: Vector) -> Step:
     return Step(x=x << halved, y=y << halved, halved=halved)
 
 
-def new_plane(layout: Layout) -> np.ndarray:
+def new_plane(geometry: Geometry) -> np.ndarray:
     """A plane's samples, as a window into an array that also holds the margin."""
-    margin = layout.margin
-    stride = (-(-(layout.width + 2 * margin) // 32) * 32) | 32  # an odd number of cache lines
-    padded = np.zeros((layout.height + 2 * margin, stride), np.uint16)
-    return padded[margin:-margin, margin : margin + layout.width]
+    margin = geometry.margin
+    stride = (-(-(geometry.width + 2 * margin) // 32) * 32) | 32  # an odd number of cache lines
+    padded = np.zeros((geometry.height + 2 * margin, stride), np.uint16)
+    return padded[margin:-margin, margin : margin + geometry.width]
 
 
 def ctu_side(sequence: Sequence) -> int:

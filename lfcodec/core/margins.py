@@ -6,7 +6,7 @@ import numpy as np
 
 from lfcodec.core.blocks import Rect
 from lfcodec.core.rows import copy_rect
-from lfcodec.core.state import Layout, Sequence
+from lfcodec.core.state import Geometry, Sequence
 from lfcodec.core.team import Team
 from lfcodec.jit import Samples, kernel
 
@@ -36,9 +36,9 @@ def repeat_edges(samples: Samples, known: Rect, wanted: Rect, period_x: int, per
 
 def band_count(sequence: Sequence, team: Team) -> int:
     """One for each thread, if they are high enough: the margin repeats a period of the outer bands' rows."""
-    layouts = sequence.layouts
-    fitting = min(layout.height // layout.edge_period_y for layout in layouts)
-    return max(min(team.size, layouts[0].height // _BAND_ROWS, fitting), 1)
+    geometries = sequence.geometries
+    fitting = min(geometry.height // geometry.edge_period_y for geometry in geometries)
+    return max(min(team.size, geometries[0].height // _BAND_ROWS, fitting), 1)
 
 
 def band_rows(height: int, band: int, count: int) -> slice:
@@ -53,19 +53,19 @@ def for_each_band(
 
     def run_band(_: int, band: int) -> None:
         for plane in planes:
-            layout = sequence.layouts[plane]
-            rows = band_rows(layout.height, band, count)
-            task(plane, Rect(0, rows.start, layout.width, rows.stop - rows.start))
+            geometry = sequence.geometries[plane]
+            rows = band_rows(geometry.height, band, count)
+            task(plane, Rect(0, rows.start, geometry.width, rows.stop - rows.start))
 
     team.run(count if planes else 0, run_band)
 
 
-def with_margin(layout: Layout, band: Rect) -> Rect:
+def with_margin(geometry: Geometry, band: Rect) -> Rect:
     """A band and the margin beside it; for the outer bands, also that above or below."""
-    margin = layout.margin
-    above, below = margin * (band.y == 0), margin * (band.y + band.h == layout.height)
+    margin = geometry.margin
+    above, below = margin * (band.y == 0), margin * (band.y + band.h == geometry.height)
     return Rect(-margin, band.y - above, band.w + 2 * margin, above + band.h + below)
 
 
-def fill_margin(layout: Layout, samples: np.ndarray, band: Rect) -> None:
-    repeat_edges(samples, band, with_margin(layout, band), layout.edge_period_x, layout.edge_period_y)
+def fill_margin(geometry: Geometry, samples: np.ndarray, band: Rect) -> None:
+    repeat_edges(samples, band, with_margin(geometry, band), geometry.edge_period_x, geometry.edge_period_y)

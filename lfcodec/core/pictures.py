@@ -8,7 +8,7 @@ from lfcodec.core.state import (
     Coding,
     LevelPlane,
     Picture,
-    Plane,
+    PlaneBuffers,
     Sequence,
     Taps,
     Workspace,
@@ -16,12 +16,21 @@ from lfcodec.core.state import (
 from lfcodec.jit.simd import LANES
 
 CANDIDATE_ROOM = 32
+_BLOCK_BUFFERS = (
+    "prediction",
+    "residual",
+    "hypothesis",
+    "weight_sums",
+    "transposed",
+    "first_pass",
+    "between_cells",
+)
 
 
 def new_picture(sequence: Sequence) -> Picture:
-    planes = [Plane(samples=new_plane(layout)) for layout in sequence.layouts]
-    for plane, layout in zip(planes, sequence.layouts, strict=True):
-        plane.flat = new_plane(layout) if sequence.tools.shading else plane.samples
+    planes = [PlaneBuffers(samples=new_plane(geometry)) for geometry in sequence.geometries]
+    for plane, geometry in zip(planes, sequence.geometries, strict=True):
+        plane.flat = new_plane(geometry) if sequence.tools.shading else plane.samples
     field = np.zeros((sequence.units_y // 2 + 1, sequence.units_x // 2 + 1), Motion.dtype)
     return Picture(planes=planes, motion_field=field)
 
@@ -38,7 +47,9 @@ def new_coding(sequence: Sequence) -> Coding:
         block_counts=np.zeros(ctus[0] * ctus[1], np.int32),
         owners=np.zeros(units, np.int32),
         edges=np.zeros(units, np.uint8),
-        level_planes=new_level_planes([(layout.height, layout.width) for layout in sequence.layouts]),
+        level_planes=new_level_planes(
+            [(geometry.height, geometry.width) for geometry in sequence.geometries]
+        ),
     )
 
 
@@ -50,7 +61,7 @@ def new_scratch(sequence: Sequence, ctus_high: int = 1) -> np.ndarray:
 def new_workspace(coding: Coding) -> Workspace:
     sequence = coding.sequence
     ws = Workspace(coding=coding, taps=Taps(), filtered_rows=new_scratch(sequence, 8))
-    for name in ("prediction", "residual", "spare", "other_spare", "third_spare"):
+    for name in _BLOCK_BUFFERS:
         setattr(ws, name, new_scratch(sequence))
     cell = max(sequence.unit_w, sequence.unit_h)
     reach = 2 * ctu_side(sequence) + 8 * cell

@@ -1,7 +1,7 @@
 """Moving rectangles of numbers about, a vector at a time."""
 
 from lfcodec.core.state import SAMPLE_MAX
-from lfcodec.jit import Int16s, Ints, Samples, Vec, View, inline, kernel
+from lfcodec.jit import Cursor, Int16s, Ints, Samples, Vec, inline, kernel
 from lfcodec.jit.simd import LANES, lane_numbers, load, select, splat, store, transpose_tile
 
 
@@ -12,12 +12,12 @@ def first_lanes(count: int) -> Vec:
 
 
 @inline
-def store_within(view: View, y: int, x: int, width: int, values: Vec) -> None:
+def store_within(cursor: Cursor, y: int, x: int, width: int, values: Vec) -> None:
     """Store into a picture, leaving what lies right of `width` as it is."""
     if x + LANES <= width:
-        store(view, y, x, values)
+        store(cursor, y, x, values)
     else:
-        store(view, y, x, select(first_lanes(width - x), values, load(view, y, x)))
+        store(cursor, y, x, select(first_lanes(width - x), values, load(cursor, y, x)))
 
 
 @inline
@@ -26,7 +26,7 @@ def clip_sample(values: Vec) -> Vec:
 
 
 @inline
-def copy_rect(source: View, target: View, width: int, height: int) -> None:
+def copy_rect(source: Cursor, target: Cursor, width: int, height: int) -> None:
     for y in range(height):
         for x in range(0, width, LANES):
             store_within(target, y, x, width, load(source, y, x))

@@ -9,7 +9,7 @@ Specification 5 and 7.2.
 from typing import Annotated
 
 from lfcodec.core.blocks import BLOCKS_PER_CTU, CTU_UNITS, Block, Motion, Rect
-from lfcodec.jit import Bytes, Int16s, Ints, Packed, Samples, Struct, View, inline
+from lfcodec.jit import Bytes, Cursor, Int16s, Ints, Packed, Samples, Struct, inline
 
 SAMPLE_MAX = 65535
 MID_GREY = 32768
@@ -56,7 +56,7 @@ class Step(Struct):
     halved: int  # 1 if the step spans two lenses, as in subsampled chroma at an odd pitch
 
 
-class Layout(Struct):
+class Geometry(Struct):
     """The geometry of one colour plane, in its own samples."""
 
     width: int
@@ -79,7 +79,7 @@ class Layout(Struct):
 class Sequence(Struct):
     tools: Tools
     plane_count: int
-    layouts: View[Layout]
+    geometries: Cursor[Geometry]
     unit_w: int  # in luma samples
     unit_h: int
     granule: int  # blocks of more than one unit are multiples of this
@@ -89,15 +89,15 @@ class Sequence(Struct):
     ctus_y: int
 
 
-class Plane(Struct):
+class PlaneBuffers(Struct):
     samples: Samples  # at the picture's corner, with the margin around it
     flat: Samples  # the same with the lens shading divided out
 
 
 class Picture(Struct):
     order: int  # in display order
-    planes: View[Plane]
-    motion_field: View[Motion]  # per 2x2 units; `ref` holds the distance in time, or 0 for none
+    planes: Cursor[PlaneBuffers]
+    motion_field: Cursor[Motion]  # per 2x2 units; `ref` holds the distance in time, or 0 for none
 
 
 class LevelPlane(Struct):
@@ -108,14 +108,14 @@ class Coding(Struct):
     """The picture being coded: its references, and what is known of its blocks so far."""
 
     sequence: Sequence
-    pictures: View[Picture]  # [SELF], then the references
+    pictures: Cursor[Picture]  # [SELF], then the references
     reference_count: int
     max_hypotheses: int
     qp: int
-    blocks: View[Block]  # BLOCKS_PER_CTU places for each CTU, filled in coding order
+    blocks: Cursor[Block]  # BLOCKS_PER_CTU places for each CTU, filled in coding order
     block_counts: Ints  # per CTU
     owners: Ints  # per unit, its index in `blocks`
-    level_planes: View[LevelPlane]
+    level_planes: Cursor[LevelPlane]
     edges: Bytes  # per unit, for deblocking
 
 
@@ -129,7 +129,7 @@ class Shape(Packed):
 
 
 class Taps(Struct):
-    offsets: Annotated[View[int], 8]
+    offsets: Annotated[Cursor[int], 8]
 
 
 class Workspace(Struct):
@@ -139,16 +139,18 @@ class Workspace(Struct):
     index: int  # of the current block; blocks with a lower index are available to it
     prediction: Ints
     residual: Ints
-    spare: Ints
-    other_spare: Ints
-    third_spare: Ints
+    hypothesis: Ints  # one of those that a prediction averages
+    weight_sums: Ints  # per sample, of a weighted mean
+    transposed: Ints  # a block with its rows and columns swapped
+    first_pass: Ints  # the result of the first of two passes over a block
+    between_cells: Ints  # a 4D transform's result between its steps across and within cells
     filtered_rows: Ints  # eight CTUs high
     taps: Taps
     border: Ints  # the neighbours of an intra block, and the same transposed
     border_transposed: Ints
     lines: Ints  # a few rows as long as a border
-    candidates: View[Block]
-    predictors: View[Motion]
+    candidates: Cursor[Block]
+    predictors: Cursor[Motion]
 
     matrices: Ints  # see `residual.dct`
     sheared: Int16s  # see `residual.shear`
@@ -157,18 +159,18 @@ class Workspace(Struct):
 @inline
 def plane_rect(sequence: Sequence, rect: Rect, plane: int) -> Rect:
     """The samples of a plane that a rectangle of units covers."""
-    layout = sequence.layouts[plane]
-    x, y = (rect.x * sequence.unit_w) >> layout.shift_x, (rect.y * sequence.unit_h) >> layout.shift_y
-    right = ((rect.x + rect.w) * sequence.unit_w) >> layout.shift_x
-    bottom = ((rect.y + rect.h) * sequence.unit_h) >> layout.shift_y
+    geometry = sequence.geometries[plane]
+    x, y = (rect.x * sequence.unit_w) >> geometry.shift_x, (rect.y * sequence.unit_h) >> geometry.shift_y
+    right = ((rect.x + rect.w) * sequence.unit_w) >> geometry.shift_x
+    bottom = ((rect.y + rect.h) * sequence.unit_h) >> geometry.shift_y
     return Rect(x, y, right - x, bottom - y)
 
 
 @inline
-def shape_of(layout: Layout, area: Rect) -> Shape:
-    if layout.cell_w == 1 and layout.cell_h == 1:
+def shape_of(geometry: Geometry, area: Rect) -> Shape:
+    if geometry.cell_w == 1 and geometry.cell_h == 1:
         return Shape(area.w, area.h, 1, 1)
-    cell_w, cell_h = min(layout.cell_w, area.w), min(layout.cell_h, area.h)
+    cell_w, cell_h = min(geometry.cell_w, area.w), min(geometry.cell_h, area.h)
     return Shape(area.w // cell_w, area.h // cell_h, cell_w, cell_h)
 
 

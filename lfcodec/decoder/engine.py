@@ -84,7 +84,9 @@ class Engine:
         sequence = self.sequence
 
         def prepare(index: int, band: Rect) -> None:
-            complete_band(sequence.layouts[index], picture.planes[index], band, bool(sequence.tools.shading))
+            complete_band(
+                sequence.geometries[index], picture.planes[index], band, bool(sequence.tools.shading)
+            )
 
         for_each_band(self.team, sequence, range(sequence.plane_count), prepare)
 
@@ -92,17 +94,19 @@ class Engine:
         self._spare_pictures += [self.stored.pop(place) for place in reversed(places)]
 
     def _paint_shading(self, shading: Shading) -> None:
-        tile, rates, layouts = shading.tile(), rates_struct(shading.rates), self.sequence.layouts
-        for index, layout in enumerate(layouts):
-            layout.black = 0 if index == LUMA else MID_GREY
+        tile, rates, geometries = shading.tile(), rates_struct(shading.rates), self.sequence.geometries
+        for index, geometry in enumerate(geometries):
+            geometry.black = 0 if index == LUMA else MID_GREY
             if index == 2:  # the chroma planes share one
-                layout.gain, layout.inverse_gain = layouts[1].gain, layouts[1].inverse_gain
+                geometry.gain, geometry.inverse_gain = geometries[1].gain, geometries[1].inverse_gain
             else:
-                layout.gain, layout.inverse_gain = new_plane(layout), new_plane(layout)
-        self.sequence.layouts = layouts  # kernels see a copy of each Layout, which this renews
+                geometry.gain, geometry.inverse_gain = new_plane(geometry), new_plane(geometry)
+        self.sequence.geometries = geometries  # kernels see a copy of each Geometry, which this renews
         for_each_band(
             self.team,
             self.sequence,
             range(min(self.sequence.plane_count, 2)),
-            lambda plane, band: paint_gain(layouts[plane], rates, tile, with_margin(layouts[plane], band)),
+            lambda plane, band: paint_gain(
+                geometries[plane], rates, tile, with_margin(geometries[plane], band)
+            ),
         )

@@ -3,6 +3,8 @@
 Specification 7.1.
 """
 
+from collections.abc import Callable, Sequence
+
 from lfcodec.bitstream.filter_syntax import remember
 from lfcodec.core.blocks import Rect
 from lfcodec.core.geometry import new_plane
@@ -21,7 +23,7 @@ class LoopFilter:
         planes = range(coding.sequence.plane_count if coding.sequence.tools.wiener_filter else 0)
         self.wieners = [new_wiener(coding.sequence, plane) for plane in planes]
         for wiener in self.wieners:
-            wiener.target = new_plane(wiener.layout)
+            wiener.target = new_plane(wiener.geometry)
         self.recent: list[list[Filters]] = [[] for _ in planes]
         self._nonlocal = new_nonlocal(coding.sequence) if coding.sequence.tools.nonlocal_filter else None
         if self._nonlocal:
@@ -30,13 +32,25 @@ class LoopFilter:
     def forget(self) -> None:
         self.recent = [[] for _ in self.wieners]
 
+    def run(self, wiener_planes: Sequence[int], apply_wiener: Callable[[int], Filters | None]) -> None:
+        """Filter the reconstructed picture. The encoder and the decoder both call this.
+
+        `apply_wiener(plane)` is where they differ: the decoder has read the filters, and the encoder has
+        yet to choose them. It calls `apply` and returns the filters, or returns None for no filter.
+        """
+        self.deblock()
+        self.prepare(wiener_planes)
+        for plane in wiener_planes:
+            if filters := apply_wiener(plane):
+                self._accept(plane, filters)
+
     def deblock(self) -> None:
         sequence, workspaces = self._coding.sequence, self._workspaces
         if sequence.tools.deblocking:
             self._team.run(sequence.ctus_y, lambda member, row: deblock_row(workspaces[member], row))
             self._team.run(sequence.ctus_x, lambda member, column: deblock_column(workspaces[member], column))
 
-    def prepare(self, planes: list[int]) -> None:
+    def prepare(self, planes: Sequence[int]) -> None:
         """Make the inputs of these planes' Wiener filters ready."""
         for plane in planes:
             self.wieners[plane].source = self._coding.pictures[0].planes[plane].samples
@@ -47,25 +61,24 @@ class LoopFilter:
 
     def _prepare_band(self, index: int, band: Rect) -> None:
         with_flat = index == LUMA and self._nonlocal is not None and self._nonlocal.is_shaded
-        complete_band(self.wieners[index].layout, self._coding.pictures[0].planes[index], band, with_flat)
+        complete_band(self.wieners[index].geometry, self._coding.pictures[0].planes[index], band, with_flat)
 
     def _average_matches(self, state: Nonlocal) -> None:
         coding, team, workspaces = self._coding, self._team, self._workspaces
         state.plane, state.noise = coding.pictures[0].planes[LUMA], coding_error(coding.qp) >> 1
         team.run(coding.sequence.ctus_y, lambda member, row: average_row(state, workspaces[member], row))
         for_each_band(
-            team, coding.sequence, [LUMA], lambda _, band: fill_margin(state.layout, state.mean, band)
+            team, coding.sequence, [LUMA], lambda _, band: fill_margin(state.geometry, state.mean, band)
         )
 
-    def filter(self, chosen: dict[int, Filters]) -> None:
-        """Fill the targets of these planes' Wiener filters."""
-        wieners = [self.wieners[plane] for plane in chosen]
-        for wiener, filters in zip(wieners, chosen.values(), strict=True):
-            wiener.weights = filters.weights[list(filters.classes)]
-        rows = [(wiener, row) for wiener in wieners for row in range(len(wiener.is_on))]
-        self._team.run(len(rows), lambda _, index: filter_squares(*rows[index]))
+    def apply(self, plane: int, filters: Filters) -> Filters:
+        """Fill the target of a plane's Wiener filter."""
+        wiener = self.wieners[plane]
+        wiener.weights = filters.weights[list(filters.classes)]
+        self._team.run(len(wiener.is_on), lambda _, row: filter_squares(wiener, row))
+        return filters
 
-    def accept(self, plane: int, filters: Filters) -> None:
+    def _accept(self, plane: int, filters: Filters) -> None:
         """Make the filtered plane the picture's."""
         wiener, picture = self.wieners[plane], self._coding.pictures[0]
         picture.planes[plane].samples, wiener.target = wiener.target, wiener.source

@@ -12,8 +12,8 @@ from typing import BinaryIO
 
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, code_sequence_header
+from lfcodec.bitstream.packets import END, MAGIC, PICTURE, SEQUENCE, Packet, PacketReader, largest_payload
 from lfcodec.bitstream.tape import Tape
-from lfcodec.bitstream.units import END, MAGIC, PICTURE, SEQUENCE, Unit, UnitReader, largest_payload
 from lfcodec.errors import InputError, LfcodecWarning, StreamError
 
 _LONGEST_FRAME_COUNT = 8  # bytes
@@ -27,7 +27,7 @@ class CodedPicture:
     fields: list[tuple[str, int, int]]  # the header as `Fields.log` has it
     data: bytes  # what follows the header
     offset: int
-    size: int  # of the whole unit
+    size: int  # of the whole packet
 
     @property
     def place(self) -> str:
@@ -39,15 +39,15 @@ class PictureReader:
 
     def __init__(self, file: BinaryIO) -> None:
         self._tape = Tape(file)
-        self._units = UnitReader(self._tape)
-        self._units.read_start()
+        self._packets = PacketReader(self._tape)
+        self._packets.read_start()
         self.header, self.fields = self._read_sequence_header()
         self.header_size, self._has_sought = self._tape.offset, False
         self._start_afresh()
 
     def _start_afresh(self) -> None:
         format = self.header.format
-        self._units = UnitReader(self._tape, largest_payload(format.width, format.height))
+        self._packets = PacketReader(self._tape, largest_payload(format.width, format.height))
         self.frame_count: int | None = None  # known once the end marker is read
         self._number = self._due = 0  # the next picture, and the first frame that no picture has shown
         self._early: set[int] = set()  # the later frames that one has
@@ -67,12 +67,12 @@ class PictureReader:
             return None
         place = f"picture {self._number} at byte {self._tape.offset}"
         try:
-            unit = self._units.read()
-            picture = None if unit.kind == END and not unit.follows_sync else self._parse(unit)
+            packet = self._packets.read()
+            picture = None if packet.kind == END and not packet.follows_sync else self._parse(packet)
         except StreamError as cause:
             raise StreamError(f"{place}: {cause}") from None
         if picture is None:
-            self._finish(unit)
+            self._finish(packet)
             return None
         self._check_order(picture)
         return self._accept(picture)
@@ -80,11 +80,11 @@ class PictureReader:
     def resume(self) -> int | None:
         """Go to the next sound intra picture, and return its frame number; None if there is none."""
         while self._held is None and not self._has_ended:
-            if (unit := self._units.find_sync()) is None:
+            if (packet := self._packets.find_sync()) is None:
                 self._has_ended = True
                 break
             try:
-                picture = self._parse(unit)
+                picture = self._parse(packet)
             except StreamError:
                 continue
             if picture.frame > self._period:
@@ -108,22 +108,22 @@ class PictureReader:
     def _read_sequence_header(self) -> tuple[SequenceHeader, list[tuple[str, int, int]]]:
         offset = self._tape.offset
         try:
-            unit = self._units.read()
-            if unit.kind != SEQUENCE or unit.follows_sync:
-                raise StreamError("the stream is invalid: another unit stands in its place")
-            fields = Fields(unit.payload)
+            packet = self._packets.read()
+            if packet.kind != SEQUENCE or packet.follows_sync:
+                raise StreamError("the stream is invalid: another packet stands in its place")
+            fields = Fields(packet.payload)
             return code_sequence_header(fields, SequenceHeader()), fields.log
         except StreamError as cause:
             raise StreamError(f"the sequence header at byte {offset}: {cause}") from None
 
-    def _parse(self, unit: Unit) -> CodedPicture:
-        if unit.kind != PICTURE:
-            raise StreamError(f"the stream is invalid: a unit of type {unit.kind} is out of place")
-        fields = Fields(unit.payload)
-        header = code_picture_header(fields, PictureHeader(), unit.follows_sync)
+    def _parse(self, packet: Packet) -> CodedPicture:
+        if packet.kind != PICTURE:
+            raise StreamError(f"the stream is invalid: a packet of type {packet.kind} is out of place")
+        fields = Fields(packet.payload)
+        header = code_picture_header(fields, PictureHeader(), packet.follows_sync)
         frame = header.position + (0 if header.is_intra else self._due)
         number = frame if header.is_intra else self._number
-        return CodedPicture(number, frame, header, fields.log, fields.rest(), unit.offset, unit.size)
+        return CodedPicture(number, frame, header, fields.log, fields.rest(), packet.offset, packet.size)
 
     def _check_order(self, picture: CodedPicture) -> None:
         if not picture.header.is_intra:
@@ -152,11 +152,11 @@ class PictureReader:
             self._due += 1
         return picture
 
-    def _finish(self, unit: Unit) -> None:
-        place = f"the end marker at byte {unit.offset}"
-        if not 0 < len(unit.payload) <= _LONGEST_FRAME_COUNT:
+    def _finish(self, packet: Packet) -> None:
+        place = f"the end marker at byte {packet.offset}"
+        if not 0 < len(packet.payload) <= _LONGEST_FRAME_COUNT:
             raise StreamError(f"{place}: the stream is invalid: it holds no frame count")
-        self.frame_count = count = int.from_bytes(unit.payload)
+        self.frame_count = count = int.from_bytes(packet.payload)
         if count != self._due or self._early:
             found = f"frame {self._due} is missing" if count > self._due else f"there are {self._number}"
             raise StreamError(f"{place}: the stream should have {count} frames, but {found}")

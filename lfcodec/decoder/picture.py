@@ -33,11 +33,7 @@ class PictureDecoder:
             if (chosen := code_plane_filter(coder, wiener, plane, loop_filter.recent[plane], None))
         }
         self._decode_blocks(coder)
-        loop_filter.deblock()
-        loop_filter.prepare(list(filters))
-        loop_filter.filter(filters)
-        for plane, chosen in filters.items():
-            loop_filter.accept(plane, chosen)
+        loop_filter.run(list(filters), lambda plane: loop_filter.apply(plane, filters[plane]))
         frame = engine.export()
         engine.finish(header, coder.contexts)
         return frame

@@ -52,7 +52,7 @@ def predict(ws: Workspace, block: Block, plane: int, out: Ints) -> None:
     sequence = ws.coding.sequence
     if block.is_intra:
         gather_border(ws, block.rect, plane)
-        shape = shape_of(sequence.layouts[plane], plane_rect(sequence, block.rect, plane))
+        shape = shape_of(sequence.geometries[plane], plane_rect(sequence, block.rect, plane))
         predict_intra(ws, shape, block.luma_mode if plane == LUMA else block.chroma_mode, out)
     else:
         predict_inter(ws, block, plane, out)
@@ -64,9 +64,9 @@ def predict(ws: Workspace, block: Block, plane: int, out: Ints) -> None:
 def _add_residual(ws: Workspace, block: Block, rect: Rect, plane: int) -> None:
     coding, residual = ws.coding, ws.residual
     area = plane_rect(coding.sequence, rect, plane)
-    layout = coding.sequence.layouts[plane]
+    geometry = coding.sequence.geometries[plane]
     decode_residual(
-        ws, layout, levels_at(coding, plane, area), residual, shape_of(layout, area), block.disparity
+        ws, geometry, levels_at(coding, plane, area), residual, shape_of(geometry, area), block.disparity
     )
     samples = coding.pictures[SELF].planes[plane].samples.at(area.y, area.x)
     for y in range(area.h):
@@ -99,7 +99,7 @@ def reconstruct_block(ws: Workspace, block: Block) -> None:
         elif (block.chroma_coded >> plane) & 1:
             _add_residual(ws, block, block.rect, plane)
         if sequence.tools.shading and sequence.tools.self_similarity:
-            flatten(sequence.layouts[plane], target, area)
+            flatten(sequence.geometries[plane], target, area)
 
 
 @kernel

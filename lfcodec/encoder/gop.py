@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-GROUP = 16  # frames between the anchors of random access
+HIERARCHY = 16  # frames between the keys of random access
 LOW_DELAY_CYCLE = 4
 
 
@@ -23,15 +23,17 @@ class Plan:
 
 
 def layer_of(frame: int, gop: str, intra_period: int, frame_count: int | None = None) -> int:
-    """The layer that a frame will be planned in. The last group of a period or sequence may be short."""
+    """The layer that a frame will be planned in. The last hierarchy of a period or sequence may be short."""
     place = frame % intra_period if gop == "ra" else frame
     if gop == "ai" or place == 0:
         return 0
     if gop == "ld":
         return 1 if frame % LOW_DELAY_CYCLE == 0 else 2 if frame % 2 == 0 else 3
-    anchor = frame - 1 - (place - 1) % GROUP
-    last = min(anchor + GROUP, frame - place + intra_period - 1, max((frame_count or sys.maxsize) - 1, frame))
-    return dict(_bisect(anchor, last, 2)).get(frame, 1)
+    key = frame - 1 - (place - 1) % HIERARCHY
+    last = min(
+        key + HIERARCHY, frame - place + intra_period - 1, max((frame_count or sys.maxsize) - 1, frame)
+    )
+    return dict(_bisect(key, last, 2)).get(frame, 1)
 
 
 def plan_intra(frame: int, is_alone: bool) -> Plan:
@@ -50,11 +52,11 @@ def _low_delay_references(frame: int, count: int) -> tuple[int, ...]:
     return (frame - 1, *finer[: count - 1])
 
 
-def plan_group(anchor: int, last: int, earlier_anchor: int | None, reference_count: int) -> list[Plan]:
-    """Frames anchor + 1 .. last: the last one first, then each gap's middle from both its ends."""
-    coded = [anchor] + ([] if earlier_anchor is None else [earlier_anchor])
+def plan_hierarchy(key: int, last: int, earlier_key: int | None, reference_count: int) -> list[Plan]:
+    """Frames key + 1 .. last: the last one first, then each gap's middle from both its ends."""
+    coded = [key] + ([] if earlier_key is None else [earlier_key])
     drafts = []
-    for frame, layer in [(last, 1), *_bisect(anchor, last, 2)]:
+    for frame, layer in [(last, 1), *_bisect(key, last, 2)]:
         past = sorted((other for other in coded if other < frame), reverse=True)
         future = sorted(other for other in coded if other > frame)
         nearest = (
@@ -62,7 +64,7 @@ def plan_group(anchor: int, last: int, earlier_anchor: int | None, reference_cou
         )
         drafts.append((frame, layer, tuple(nearest[:reference_count])))
         coded.append(frame)
-    plans, needed = [], {anchor, last}
+    plans, needed = [], {key, last}
     for frame, layer, references in reversed(drafts):
         plans.append(Plan(frame, layer, references, frozenset(needed)))
         needed = needed | set(references)

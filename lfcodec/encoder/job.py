@@ -11,7 +11,7 @@ from lfcodec.encoder.analysis.grid_choice import GridChoice
 from lfcodec.encoder.quality import headroom_offset
 from lfcodec.encoder.report import EncodeResult, FrameResult, squared_error
 from lfcodec.frame import Frame
-from lfcodec.grid import Point
+from lfcodec.grid import Position
 from lfcodec.io.recorder import Recorder
 from lfcodec.io.source import PathLike
 from lfcodec.io.staging import Staging
@@ -37,7 +37,7 @@ def encode_file(
     calibration: PathLike | None = None,
     white: PathLike | None = None,
     grid_kind: str | None = None,
-    origin: Point | Literal["auto"] | None = None,
+    origin: Position | Literal["auto"] | None = None,
     detect: bool = True,
     recon: PathLike | None = None,
     report: PathLike | None = None,

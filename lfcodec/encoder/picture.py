@@ -31,6 +31,7 @@ from lfcodec.encoder.blocks.setup import new_decider
 from lfcodec.encoder.blocks.tree_decision import decide_ctu
 from lfcodec.encoder.filters.filter_decision import choose_filters
 from lfcodec.encoder.quality import lambda_of, set_quality
+from lfcodec.filters.wiener import Filters
 from lfcodec.frame import Frame
 from lfcodec.jit import Ints, kernel
 from lfcodec.switches import Switches
@@ -60,11 +61,11 @@ class PictureEncoder:
         self.engine = Engine(header, team)
         self.deciders = [new_decider(ws, effort, switches) for ws in self.engine.workspaces]
         self._writers = [self.engine.new_syntax(d.coder, d.ws) for d in self.deciders]
-        samples = sum(layout.width * layout.height for layout in self.engine.sequence.layouts)
+        samples = sum(geometry.width * geometry.height for geometry in self.engine.sequence.geometries)
         self._room = np.zeros(_BYTES_PER_SAMPLE * samples + 4096, np.uint8)
 
     def encode(self, source: Picture, header: PictureHeader) -> tuple[bytes, Frame]:
-        """A picture unit's payload, and the reconstruction."""
+        """A picture packet's payload, and the reconstruction."""
         fields, writer = Fields(), new_writer(self._room)
         frame = self.write(writer, source, header)
         code_picture_header(fields, replace(header, hash=frame_hash(frame, source.order)), header.is_intra)
@@ -103,14 +104,12 @@ class PictureEncoder:
 
     def _filter(self, source: Picture, writer: Coder, lam: float) -> None:
         loop_filter, pricing = self.engine.loop_filter, self.deciders[0].coder
-        loop_filter.deblock()
-        loop_filter.prepare(list(range(len(loop_filter.wieners))))
         pricing.contexts = writer.contexts
         refresh_prices(pricing, CONTEXT_COUNT)
-        for plane, wiener in enumerate(loop_filter.wieners):
-            filters = choose_filters(
-                loop_filter, plane, source.planes[plane].samples, pricing, lam, self.engine.team
-            )
-            code_plane_filter(writer, wiener, plane, loop_filter.recent[plane], filters)
-            if filters:
-                loop_filter.accept(plane, filters)
+
+        def choose_and_write(plane: int) -> Filters | None:
+            original, wiener = source.planes[plane].samples, loop_filter.wieners[plane]
+            filters = choose_filters(loop_filter, plane, original, pricing, lam, self.engine.team)
+            return code_plane_filter(writer, wiener, plane, loop_filter.recent[plane], filters)
+
+        loop_filter.run(range(len(loop_filter.wieners)), choose_and_write)

@@ -1,16 +1,16 @@
-"""Schedules a sequence's pictures: collects frames until a group can be planned, and codes it."""
+"""Schedules a sequence's pictures: collects frames until a hierarchy can be planned, and codes it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
-from lfcodec.bitstream.units import PICTURE, SYNC, pack_unit
+from lfcodec.bitstream.packets import PICTURE, SYNC, make_packet
 from lfcodec.config import EncoderConfig
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
 from lfcodec.encoder.analysis.lookahead import REACH, Lookahead
 from lfcodec.encoder.blocks.setup import new_effort
-from lfcodec.encoder.gop import GROUP, Plan, plan_group, plan_intra, plan_low_delay
+from lfcodec.encoder.gop import HIERARCHY, Plan, plan_hierarchy, plan_intra, plan_low_delay
 from lfcodec.encoder.picture import PictureEncoder
 from lfcodec.encoder.quality import headroom_offset, picture_qp
 from lfcodec.encoder.rate_control import RateControl
@@ -48,7 +48,7 @@ class SequenceEncoder:
         self._frames: dict[int, Frame] = {}  # those not yet coded, and the last few that are
         self._coded: dict[int, CodedFrame] = {}  # until they are due
         self._received = self._next_to_show = start
-        self._anchors: list[int] = []
+        self._keys: list[int] = []
 
     def expect(self, frame_count: int) -> None:
         """Knowing where the sequence ends lets the rate control land on its target there."""
@@ -64,28 +64,28 @@ class SequenceEncoder:
             return self._code(plan_low_delay(number, self._switches.references))
         if self._received % config.intra_period == 0:
             return self.flush()
-        anchor = self._anchors[-1] if self._anchors else self._next_to_show
-        return self._code_group(anchor + GROUP) if number == anchor + GROUP + REACH else b""
+        key = self._keys[-1] if self._keys else self._next_to_show
+        return self._code_hierarchy(key + HIERARCHY) if number == key + HIERARCHY + REACH else b""
 
     def flush(self) -> bytes:
         """Code all frames that wait, which ends an intra period."""
         data = b""
         while self._next_to_show < self._received:
-            anchor = self._anchors[-1] if self._anchors else self._next_to_show
-            data += self._code_group(min(anchor + GROUP, self._received - 1))
-        self._anchors, self._frames = [], {}
+            key = self._keys[-1] if self._keys else self._next_to_show
+            data += self._code_hierarchy(min(key + HIERARCHY, self._received - 1))
+        self._keys, self._frames = [], {}
         return data
 
-    def _code_group(self, last: int) -> bytes:
+    def _code_hierarchy(self, last: int) -> bytes:
         """Random access: the frames up to `last`, after the period's intra picture if that is still due."""
         plans = []
-        if not self._anchors:
-            self._anchors = [self._next_to_show]
+        if not self._keys:
+            self._keys = [self._next_to_show]
             plans.append(plan_intra(self._next_to_show, last == self._next_to_show))
-        if last > self._anchors[-1]:
-            earlier = self._anchors[0] if len(self._anchors) > 1 else None
-            plans += plan_group(self._anchors[-1], last, earlier, self._switches.references)
-            self._anchors = [self._anchors[-1], last]
+        if last > self._keys[-1]:
+            earlier = self._keys[0] if len(self._keys) > 1 else None
+            plans += plan_hierarchy(self._keys[-1], last, earlier, self._switches.references)
+            self._keys = [self._keys[-1], last]
         return b"".join([self._code(plan) for plan in plans])
 
     def statistics(self) -> dict:
@@ -131,7 +131,7 @@ class SequenceEncoder:
                 source, {number: self._frames[number] for number in near}, max(base_qp, 0)
             )
         payload, reconstruction = self._pictures.encode(source, header)
-        return (SYNC if header.is_intra else b"") + pack_unit(PICTURE, payload), reconstruction, header
+        return (SYNC if header.is_intra else b"") + make_packet(PICTURE, payload), reconstruction, header
 
     def _header_for(self, plan: Plan, qp: int) -> PictureHeader:
         if plan.layer == 0:

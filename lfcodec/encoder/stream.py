@@ -7,7 +7,7 @@ from typing import Self
 
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import code_sequence_header
-from lfcodec.bitstream.units import SEQUENCE, end_unit, pack_unit, stream_start
+from lfcodec.bitstream.packets import SEQUENCE, end_packet, make_packet, stream_start
 from lfcodec.config import EncoderConfig
 from lfcodec.core.team import Team
 from lfcodec.encoder.analysis.layout_choice import choose_layout, may_prefer_views, plan_cropping
@@ -29,7 +29,7 @@ def encode(frames: Iterable[Frame], config: EncoderConfig | None = None) -> byte
 def encode_period(first_frame: Frame, frames: Iterable[Frame], config: EncoderConfig, start: int) -> bytes:
     """The part of the stream that holds the intra period beginning at frame `start`.
 
-    The parts of all periods, followed by `end_unit`, are the stream that `encode` writes.
+    The parts of all periods, followed by `end_packet`, are the stream that `encode` writes.
     """
     with Encoder(config) as encoder:
         if start > 0:
@@ -84,7 +84,7 @@ class Encoder:
         """Code the frames that still wait, and end the stream."""
         if self._is_finished:
             return b""
-        data = self._flush() + end_unit(self._count)
+        data = self._flush() + end_packet(self._count)
         self._is_finished = True
         self.close()
         return data
@@ -117,7 +117,7 @@ class Encoder:
         if self._frame_count and isinstance(self._sequence, SequenceEncoder):
             self._sequence.expect(self._frame_count)
         code_sequence_header(fields, header)
-        return stream_start() + pack_unit(SEQUENCE, fields.to_bytes())
+        return stream_start() + make_packet(SEQUENCE, fields.to_bytes())
 
     def _release(self, is_still: bool) -> bytes:
         """Begin the stream with the frame that is held back, if there is one."""

@@ -14,7 +14,7 @@ import numpy as np
 from lfcodec.core.blocks import CTU_UNITS, QUAD, SELF, Block, Rect, child_rect, is_empty
 from lfcodec.core.rows import clip_sample
 from lfcodec.core.state import LUMA, Coding, Workspace, first_block_index, plane_rect
-from lfcodec.jit import Vec, View, inline, kernel
+from lfcodec.jit import Cursor, Vec, inline, kernel
 from lfcodec.jit.simd import LANES, lane_bits, load, select, splat, store, transpose_tile
 from lfcodec.residual.quantise import quantiser_step
 
@@ -68,7 +68,7 @@ def _within(value: Vec, limit: Vec) -> Vec:
 
 
 @inline
-def _filter_lines(at: View, limit: Vec) -> None:
+def _filter_lines(at: Cursor, limit: Vec) -> None:
     """Filter eight columns across the edge just above `at`."""
     p3, p2, p1, p0 = (
         load(at, -4, 0),
@@ -118,9 +118,9 @@ def _is_filtered(position: int, size: int) -> bool:
 
 @kernel
 def _filter_left_edges(ws: Workspace, plane: int, units: Rect) -> None:
-    layout, area = ws.coding.sequence.layouts[plane], plane_rect(ws.coding.sequence, units, plane)
-    if _is_filtered(area.x, layout.width) and _find_limits(ws, plane, units, LEFT_EDGE):
-        samples, tile = ws.coding.pictures[SELF].planes[plane].samples.at(area.y, area.x - 4), ws.spare
+    geometry, area = ws.coding.sequence.geometries[plane], plane_rect(ws.coding.sequence, units, plane)
+    if _is_filtered(area.x, geometry.width) and _find_limits(ws, plane, units, LEFT_EDGE):
+        samples, tile = ws.coding.pictures[SELF].planes[plane].samples.at(area.y, area.x - 4), ws.transposed
         for y in range(0, area.h, LANES):
             if lane_bits(load(ws.lines, 0, y)):
                 transpose_tile(samples.at(y, 0), tile)
@@ -130,8 +130,8 @@ def _filter_left_edges(ws: Workspace, plane: int, units: Rect) -> None:
 
 @kernel
 def _filter_top_edges(ws: Workspace, plane: int, units: Rect) -> None:
-    layout, area = ws.coding.sequence.layouts[plane], plane_rect(ws.coding.sequence, units, plane)
-    if _is_filtered(area.y, layout.height) and _find_limits(ws, plane, units, TOP_EDGE):
+    geometry, area = ws.coding.sequence.geometries[plane], plane_rect(ws.coding.sequence, units, plane)
+    if _is_filtered(area.y, geometry.height) and _find_limits(ws, plane, units, TOP_EDGE):
         samples = ws.coding.pictures[SELF].planes[plane].samples.at(area.y, area.x)
         for x in range(0, area.w, LANES):
             if lane_bits(load(ws.lines, 0, x)):

@@ -13,19 +13,28 @@ import numpy as np
 from lfcodec.core.blocks import CTU_UNITS, PIXEL_UNIT, PIXEL_UNIT_BITS
 from lfcodec.core.geometry import new_plane
 from lfcodec.core.rows import clip_sample, copy_rect
-from lfcodec.core.state import LUMA, Layout, Plane, Sequence, Workspace
+from lfcodec.core.state import LUMA, Geometry, PlaneBuffers, Sequence, Workspace
+from lfcodec.grid import SUBPIXELS
 from lfcodec.jit import Ints, Samples, Struct, Vec, inline, kernel
 from lfcodec.jit.simd import load, splat, store, total
-from lfcodec.predict.shading import MAX_GAIN, MIN_GAIN, MIN_GAIN_BITS
+from lfcodec.predict.shading import MAX_GAIN, MAX_GAIN_BITS, MIN_GAIN, MIN_GAIN_BITS
 
 TILE = 8
 CTU_SIDE = CTU_UNITS * PIXEL_UNIT
 MAX_DISTANCES = 16
+WEIGHT_BITS = 8
+FULL_WEIGHT = 1 << WEIGHT_BITS
+_OWN_WEIGHT = FULL_WEIGHT // 2  # of the tile itself
+_WINDOW = 9  # a sample is compared with its match over 3x3 samples
+_FARTHEST = 4  # a match that differs by this many times the noise has no weight
+_SHARPNESS_SHIFT = 14
+_SAMPLE_RANGE = 1 << 16
+_DISTANCE_SPACING = 2  # samples between the places that are tried along a line
 
 
 class Nonlocal(Struct):
-    layout: Layout
-    plane: Plane
+    geometry: Geometry
+    plane: PlaneBuffers
     mean: Samples
     is_shaded: bool
     noise: int
@@ -35,16 +44,16 @@ class Nonlocal(Struct):
 
 
 def new_nonlocal(sequence: Sequence) -> Nonlocal:
-    layout = sequence.layouts[LUMA]
-    across, down = (np.array([step.x, step.y]) for step in (layout.across, layout.down))
+    geometry = sequence.geometries[LUMA]
+    across, down = (np.array([step.x, step.y]) for step in (geometry.across, geometry.down))
     axes = [across, down] + ([across - down] if across[1] or down[0] else [])
-    count = min(max(across[0], down[1]) >> 9, MAX_DISTANCES - 1) | 1
+    count = min(max(across[0], down[1]) // (_DISTANCE_SPACING * SUBPIXELS), MAX_DISTANCES - 1) | 1
     # From half to one and a half times the step, in 1/256 of it.
-    scales = 128 + (2 * np.arange(count) + 1) * 128 // count
-    offsets = [
-        ((np.outer(scales, sign * axis) + (1 << 15)) >> 16).ravel() for axis in axes for sign in (1, -1)
-    ]
-    state = Nonlocal(layout=layout, mean=new_plane(layout), is_shaded=bool(sequence.tools.shading))
+    half, sample = SUBPIXELS // 2, SUBPIXELS * SUBPIXELS
+    scales = half + (2 * np.arange(count) + 1) * half // count
+    places = [np.outer(scales, sign * axis) for axis in axes for sign in (1, -1)]
+    offsets = [((place + sample // 2) // sample).ravel() for place in places]
+    state = Nonlocal(geometry=geometry, mean=new_plane(geometry), is_shaded=bool(sequence.tools.shading))
     state.direction_count, state.distance_count, state.offsets = (
         len(offsets),
         count,
@@ -92,16 +101,30 @@ def _row_distance(tile: Samples, match: Samples, y: int) -> Vec:
 
 @inline
 def _gain(state: Nonlocal, y: int, x: int) -> Vec:
-    return load(state.layout.gain, y, x) if state.is_shaded else splat(MIN_GAIN)
+    return load(state.geometry.gain, y, x) if state.is_shaded else splat(MIN_GAIN)
+
+
+@inline
+def _weight_by_distance(state: Nonlocal, distance: Vec, sharpness: int) -> Vec:
+    """FULL_WEIGHT for a perfect match, falling along a parabola to 0 at the farthest."""
+    distance = min(distance, _FARTHEST * _WINDOW * state.noise)
+    closeness = max(FULL_WEIGHT - ((distance * sharpness) >> _SHARPNESS_SHIFT), 0)
+    return (closeness * closeness) >> WEIGHT_BITS
+
+
+@inline
+def _floor_divide(values: Vec, divisors: Vec) -> Vec:
+    """A Vec divides only what is not negative, so a whole multiple is added first."""
+    return (values + divisors * _SAMPLE_RANGE) // divisors - _SAMPLE_RANGE
 
 
 @kernel
 def _average_tile(state: Nonlocal, top: int, left: int, sums: Ints) -> None:
     tile, weights = state.plane.flat.at(top, left), sums.at(TILE, 0)
-    sharpness = (1 << 20) // (9 * state.noise)
+    sharpness = ((FULL_WEIGHT // _FARTHEST) << _SHARPNESS_SHIFT) // (_WINDOW * state.noise)
     for y in range(TILE):
         store(sums, y, 0, splat(0))
-        store(weights, y, 0, splat(128))
+        store(weights, y, 0, splat(_OWN_WEIGHT))
     for direction in range(state.direction_count):
         offset_x, offset_y = _best_on_line(state, tile, direction)
         offset_x, offset_y = _best_nearby(tile, offset_x, offset_y)
@@ -109,20 +132,16 @@ def _average_tile(state: Nonlocal, top: int, left: int, sums: Ints) -> None:
         above, middle = _row_distance(tile, match, -1), _row_distance(tile, match, 0)
         for y in range(TILE):
             below, own_gain = _row_distance(tile, match, y + 1), _gain(state, top + y, left)
-            distance = min(((above + middle + below) * own_gain) >> MIN_GAIN_BITS, 36 * state.noise)
-            closeness = max(256 - ((distance * sharpness) >> 14), 0)
-            weight = (closeness * closeness) >> 8
-            if state.is_shaded:
-                weight = (
-                    weight
-                    * min(_gain(state, top + y + offset_y, left + offset_x) + MAX_GAIN - own_gain, MAX_GAIN)
-                ) >> 8
+            distance = ((above + middle + below) * own_gain) >> MIN_GAIN_BITS
+            weight = _weight_by_distance(state, distance, sharpness)
+            if state.is_shaded:  # a match on a darker spot is noisier
+                darker_by = max(own_gain - _gain(state, top + y + offset_y, left + offset_x), 0)
+                weight = (weight * (MAX_GAIN - darker_by)) >> MAX_GAIN_BITS
             store(sums, y, 0, load(sums, y, 0) + weight * (load(match, y, 0) - load(tile, y, 0)))
             store(weights, y, 0, load(weights, y, 0) + weight)
             above, middle = middle, below
     for y in range(TILE):
-        weight = load(weights, y, 0)
-        change = (load(sums, y, 0) + (weight << 16)) // weight - (1 << 16)
+        change = _floor_divide(load(sums, y, 0), load(weights, y, 0))
         change = (change * _gain(state, top + y, left)) >> MIN_GAIN_BITS
         store(state.mean, top + y, left, clip_sample(load(state.plane.samples, top + y, left) + change))
 
@@ -130,10 +149,10 @@ def _average_tile(state: Nonlocal, top: int, left: int, sums: Ints) -> None:
 @kernel
 def average_row(state: Nonlocal, ws: Workspace, row: int) -> None:
     """Fill the mean for a row of CTUs. A skipped tile was filtered in its reference, and is left as it is."""
-    for top in range(row * CTU_SIDE, min((row + 1) * CTU_SIDE, state.layout.height), TILE):
-        for left in range(0, state.layout.width, TILE):
+    for top in range(row * CTU_SIDE, min((row + 1) * CTU_SIDE, state.geometry.height), TILE):
+        for left in range(0, state.geometry.width, TILE):
             owner = ws.coding.owners[top >> PIXEL_UNIT_BITS, left >> PIXEL_UNIT_BITS]
             if ws.coding.reference_count and ws.coding.blocks[owner].is_skipped:
                 copy_rect(state.plane.samples.at(top, left), state.mean.at(top, left), TILE, TILE)
             else:
-                _average_tile(state, top, left, ws.spare)
+                _average_tile(state, top, left, ws.weight_sums)

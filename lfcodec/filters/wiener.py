@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lfcodec.core.rows import clip_sample
-from lfcodec.core.state import LUMA, SAMPLE_MAX, Coding, Layout, Sequence
+from lfcodec.core.state import LUMA, SAMPLE_MAX, Coding, Geometry, Sequence
 from lfcodec.jit import Bytes, Ints, Samples, Struct, Vec, inline, kernel
 from lfcodec.jit.simd import LANES, bit_length, load, splat, store, total
 from lfcodec.residual.quantise import quantiser_step
@@ -24,6 +24,12 @@ MAX_WEIGHT = 255
 ACTIVITIES, DIRECTIONS = 5, 3
 CLASSES = ACTIVITIES * DIRECTIONS
 NONLOCAL_TAPS = 2
+
+# A tile has a direction if one measure of its texture exceeds the other by this ratio, in eighths.
+_EIGHTHS, _PIXEL_DOMINANCE, _LENS_DOMINANCE = 8, 12, 9
+# Its activity is how many times the sum of both doubles beyond 2 to this power.
+_PIXEL_ACTIVITY_SHIFT, _LENS_ACTIVITY_SHIFT = 16, 17
+_ERROR_PER_STEP = 11  # in eighths
 
 _NEAR = [(1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2)]
 _FAR = [(2, 1), (1, 2), (2, -1), (1, -2), (3, 0), (0, 3)]
@@ -40,7 +46,7 @@ class Filters:
 class Wiener(Struct):
     """The filter for one plane."""
 
-    layout: Layout
+    geometry: Geometry
     source: Samples
     target: Samples
     nonlocal_mean: Samples
@@ -54,8 +60,10 @@ class Wiener(Struct):
 
 
 def tap_offsets(sequence: Sequence, plane: int) -> list[tuple[int, int]]:
-    layout = sequence.layouts[plane]
-    (ax, ay), (dx, dy) = (((step.x + 128) >> 8, (step.y + 128) >> 8) for step in (layout.across, layout.down))
+    geometry = sequence.geometries[plane]
+    (ax, ay), (dx, dy) = (
+        ((step.x + 128) >> 8, (step.y + 128) >> 8) for step in (geometry.across, geometry.down)
+    )
     if not sequence.tools.ray_motion and not sequence.tools.lens_tree:
         return _NEAR + _FAR if plane == LUMA else _NEAR
     lenses = [(ax, ay), (dx, dy), (ax + dx, ay + dy), (ax - dx, ay - dy)]
@@ -66,9 +74,9 @@ def tap_offsets(sequence: Sequence, plane: int) -> list[tuple[int, int]]:
 
 
 def new_wiener(sequence: Sequence, plane: int) -> Wiener:
-    offsets, luma = tap_offsets(sequence, plane), sequence.layouts[LUMA]
+    offsets, luma = tap_offsets(sequence, plane), sequence.geometries[LUMA]
     wiener = Wiener(
-        layout=sequence.layouts[plane], pair_count=len(offsets), offsets=np.array(offsets, np.int32)
+        geometry=sequence.geometries[plane], pair_count=len(offsets), offsets=np.array(offsets, np.int32)
     )
     wiener.tap_count = len(offsets) + (
         NONLOCAL_TAPS if sequence.tools.nonlocal_filter and plane == LUMA else 0
@@ -80,7 +88,7 @@ def new_wiener(sequence: Sequence, plane: int) -> Wiener:
 
 def coding_error(qp: int) -> int:
     """About how far quantisation moves a 16-bit sample."""
-    return (int(quantiser_step(qp, 0)) * 11) >> 3
+    return int(quantiser_step(qp, 0)) * _ERROR_PER_STEP // _EIGHTHS
 
 
 def difference_limit(coding: Coding) -> int:
@@ -93,7 +101,7 @@ def tile_class(wiener: Wiener, top: int, left: int) -> int:
     """By activity, and by the direction of the texture or, in the lens tree, of the disparity."""
     if wiener.class_count == 1:
         return 0
-    at, cell_w, cell_h = wiener.source.at(top, left), wiener.layout.cell_w, wiener.layout.cell_h
+    at, cell_w, cell_h = wiener.source.at(top, left), wiener.geometry.cell_w, wiener.geometry.cell_h
     first, second = splat(0), splat(0)
     for y in range(0, TILE):
         twice = 2 * load(at, y, 0)
@@ -108,9 +116,11 @@ def tile_class(wiener: Wiener, top: int, left: int) -> int:
             )
             first += abs(lens_x + view_x) + abs(lens_y + view_y)
             second += abs(lens_x - view_x) + abs(lens_y - view_y)
-    a, b, ratio = total(first), total(second), 12 if cell_w == 1 else 9
-    activity = min(bit_length((a + b) >> (16 if cell_w == 1 else 17)), ACTIVITIES - 1)
-    return DIRECTIONS * activity + (1 if 8 * a > ratio * b else 2 if 8 * b > ratio * a else 0)
+    a, b = total(first), total(second)
+    ratio = _PIXEL_DOMINANCE if cell_w == 1 else _LENS_DOMINANCE
+    activity = bit_length((a + b) >> (_PIXEL_ACTIVITY_SHIFT if cell_w == 1 else _LENS_ACTIVITY_SHIFT))
+    direction = 1 if _EIGHTHS * a > ratio * b else 2 if _EIGHTHS * b > ratio * a else 0
+    return DIRECTIONS * min(activity, ACTIVITIES - 1) + direction
 
 
 @inline
@@ -164,12 +174,12 @@ def _filter_tile(wiener: Wiener, top: int, left: int) -> None:
 @kernel
 def filter_squares(wiener: Wiener, row: int) -> None:
     """Write one row of squares to the target: filtered where the filter is on, and copied elsewhere."""
-    layout = wiener.layout
-    high, wide = SWITCH_SIZE >> layout.shift_y, SWITCH_SIZE >> layout.shift_x
-    for top in range(row * high, min((row + 1) * high, layout.height), TILE):
-        for left in range(0, layout.width, LANES):
+    geometry = wiener.geometry
+    high, wide = SWITCH_SIZE >> geometry.shift_y, SWITCH_SIZE >> geometry.shift_x
+    for top in range(row * high, min((row + 1) * high, geometry.height), TILE):
+        for left in range(0, geometry.width, LANES):
             if wiener.is_on[row, left // wide]:
                 _filter_tile(wiener, top, left)
                 continue
-            for y in range(top, min(top + TILE, layout.height)):
+            for y in range(top, min(top + TILE, geometry.height)):
                 store(wiener.target, y, left, load(wiener.source, y, left))

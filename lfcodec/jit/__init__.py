@@ -13,7 +13,7 @@ by name. A run with a warm cache does not even import Numba.
 """
 
 from lfcodec.jit.kernel import Kernel, inline, kernel, set_compile_listener
-from lfcodec.jit.types import Bytes, Floats, Int8, Int16s, Ints, Longs, Packed, Samples, Struct, Vec, View
+from lfcodec.jit.types import Bytes, Cursor, Floats, Int8, Int16s, Ints, Longs, Packed, Samples, Struct, Vec
 
 __all__ = [
     "Bytes",
@@ -27,7 +27,7 @@ __all__ = [
     "Samples",
     "Struct",
     "Vec",
-    "View",
+    "Cursor",
     "inline",
     "kernel",
     "set_compile_listener",

@@ -17,7 +17,7 @@ import numpy as np
 from lfcodec.jit import machine
 from lfcodec.jit.kernel import Inline, Kernel
 from lfcodec.jit.simd import Primitive
-from lfcodec.jit.types import Packed, Struct, ViewOf, is_a
+from lfcodec.jit.types import CursorOf, Packed, Struct, is_a
 
 
 def named_globals(function: Any) -> dict[str, Any]:
@@ -76,7 +76,7 @@ def _describe(value: Any) -> Any:
         return value.name
     if isinstance(value, np.ndarray):
         return value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
-    if isinstance(value, ViewOf):
+    if isinstance(value, CursorOf):
         return _describe(value.element), value.length
     if is_a(value, Struct) or is_a(value, Packed):
         return _of_class(value)

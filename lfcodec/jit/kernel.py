@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from lfcodec.jit import machine
-from lfcodec.jit.types import Packed, Struct, ViewOf, address_of, as_array, is_a, kind_of, view_words
+from lfcodec.jit.types import CursorOf, Packed, Struct, address_of, as_array, cursor_words, is_a, kind_of
 
 F = TypeVar("F", bound=Callable)
 
@@ -116,14 +116,14 @@ def inline(function: F) -> F:
 
 
 def _c_types(kind: Any) -> list:
-    if isinstance(kind, ViewOf):
-        return [ctypes.c_int64] * machine.VIEW_WORDS
+    if isinstance(kind, CursorOf):
+        return [ctypes.c_int64] * machine.CURSOR_WORDS
     return [ctypes.c_double if isinstance(kind, np.dtype) and kind.kind == "f" else ctypes.c_int64]
 
 
 def _to_words(kind: Any, value: Any) -> tuple:
     if isinstance(kind, np.dtype):
         return (float(value) if kind.kind == "f" else int(value),)
-    if isinstance(kind, ViewOf):
-        return view_words(as_array(np.asarray(value), kind))[: machine.VIEW_WORDS]
+    if isinstance(kind, CursorOf):
+        return cursor_words(as_array(np.asarray(value), kind))[: machine.CURSOR_WORDS]
     return (address_of(value, kind) if is_a(kind, Struct) else value.to_word(),)

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 BOUNDS_CHECKED = os.environ.get("LFCODEC_BOUNDSCHECK", "0") != "0"
-VIEW_WORDS = 4 if BOUNDS_CHECKED else 2
+CURSOR_WORDS = 4 if BOUNDS_CHECKED else 2
 FAULT_SYMBOL = "lfcodec_out_of_bounds"
 
 _fault = ctypes.c_int64(0)

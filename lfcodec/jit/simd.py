@@ -27,13 +27,13 @@ class Primitive:
 
 
 @Primitive
-def load(view: Any, y: int, x: int) -> Vec:
+def load(cursor: Any, y: int, x: int) -> Vec:
     """Eight neighbouring elements, widened to 32 bits."""
 
 
 @Primitive
-def store(view: Any, y: int, x: int, values: Vec) -> None:
-    """Write eight neighbouring elements, cut to the view's type."""
+def store(cursor: Any, y: int, x: int, values: Vec) -> None:
+    """Write eight neighbouring elements, cut to the cursor's type."""
 
 
 @Primitive

@@ -23,11 +23,11 @@ import numpy as np
 T = TypeVar("T")
 
 
-class View(Generic[T]):
+class Cursor(Generic[T]):
     """A position in an array, with its row stride. From Python, pass a 1D or 2D array.
 
-    `view[i]` and `view[y, x]` are relative to that position, so negative indices reach up and left.
-    `view.at(y, x)` moves the position; `view.with_stride(n)` reads the same memory as rows of n.
+    `cursor[i]` and `cursor[y, x]` are relative to that position, so negative indices reach up and left.
+    `cursor.at(y, x)` moves the position; `cursor.with_stride(n)` reads the same memory as rows of n.
     Indices are checked, against the whole allocation, only with LFCODEC_BOUNDSCHECK=1.
     """
 
@@ -45,7 +45,7 @@ class View(Generic[T]):
         def __iter__(self) -> Iterator[T]: ...
 
 
-if TYPE_CHECKING:  # these are a View in a kernel and an array outside, which no one type can say
+if TYPE_CHECKING:  # these are a Cursor in a kernel and an array outside, which no one type can say
     Vec: TypeAlias = Any
     Bytes: TypeAlias = Any
     Samples: TypeAlias = Any
@@ -58,35 +58,35 @@ else:
     class Vec:
         """Eight 32-bit integers that one instruction works on at once; see `simd`."""
 
-    Bytes = Annotated[View, np.uint8]
-    Samples = Annotated[View, np.uint16]
-    Int16s = Annotated[View, np.int16]
-    Ints = Annotated[View, np.int32]
-    Longs = Annotated[View, np.int64]
-    Floats = Annotated[View, np.float64]
+    Bytes = Annotated[Cursor, np.uint8]
+    Samples = Annotated[Cursor, np.uint16]
+    Int16s = Annotated[Cursor, np.int16]
+    Ints = Annotated[Cursor, np.int32]
+    Longs = Annotated[Cursor, np.int64]
+    Floats = Annotated[Cursor, np.float64]
 
 Int8 = Annotated[int, np.int8]  # a narrow field of a Struct
 
 
 @dataclass(frozen=True)
-class ViewOf:
-    """A View's element: a dtype, a Packed or a Struct. With a `length` it lies inside its Struct."""
+class CursorOf:
+    """A Cursor's element: a dtype, a Packed or a Struct. With a `length` it lies inside its Struct."""
 
     element: Any
     length: int = 0
 
 
 def kind_of(annotation: Any) -> Any:
-    """Reduce an annotation to None, a dtype, a ViewOf, or the class Vec, a Packed or a Struct."""
+    """Reduce an annotation to None, a dtype, a CursorOf, or the class Vec, a Packed or a Struct."""
     if annotation in (int, float, bool):
         return np.dtype({int: np.int64, float: np.float64, bool: np.bool_}[annotation])
-    if get_origin(annotation) is View:
-        return ViewOf(kind_of(get_args(annotation)[0]))
+    if get_origin(annotation) is Cursor:
+        return CursorOf(kind_of(get_args(annotation)[0]))
     if get_origin(annotation) is Annotated:
         base, detail = get_args(annotation)
         if isinstance(detail, int):
-            return ViewOf(kind_of(base).element, detail)
-        return ViewOf(np.dtype(detail)) if base is View else np.dtype(detail)
+            return CursorOf(kind_of(base).element, detail)
+        return CursorOf(np.dtype(detail)) if base is Cursor else np.dtype(detail)
     return annotation
 
 
@@ -124,7 +124,7 @@ class Packed:
 class Struct:
     """Named fields shared by Python and kernels, and passed by reference. Fields start at zero.
 
-    A `View[SomeStruct]` takes an array of `SomeStruct.dtype`, or a list, whose items are copied.
+    A `Cursor[SomeStruct]` takes an array of `SomeStruct.dtype`, or a list, whose items are copied.
     """
 
     dtype: ClassVar[np.dtype]
@@ -151,7 +151,7 @@ class Struct:
             vars(self)[name] = value
         else:
             array = as_array(value, kind)
-            self._memory[name] = view_words(array)
+            self._memory[name] = cursor_words(array)
             vars(self).update({name: value, f"_{name}_array": array})  # keeps the memory alive
 
     def __getattr__(self, name: str) -> Any:
@@ -164,7 +164,7 @@ class Struct:
 
 
 def _field_dtype(kind: Any) -> Any:
-    if isinstance(kind, ViewOf):
+    if isinstance(kind, CursorOf):
         return (element_dtype(kind.element), kind.length) if kind.length else (np.int64, 4)
     return kind if isinstance(kind, np.dtype) else np.int64
 
@@ -175,7 +175,7 @@ def address_of(value: Any, kind: type) -> int:
     return vars(value)["_address"]
 
 
-def as_array(value: Any, kind: ViewOf) -> np.ndarray:
+def as_array(value: Any, kind: CursorOf) -> np.ndarray:
     dtype = element_dtype(kind.element)
     if isinstance(value, list):
         return np.frombuffer(bytearray(b"".join(item._memory.tobytes() for item in value)), dtype)
@@ -184,8 +184,8 @@ def as_array(value: Any, kind: ViewOf) -> np.ndarray:
     return value
 
 
-def view_words(array: np.ndarray) -> tuple[int, int, int, int]:
-    """A View as compiled code holds it: address, row stride, and the bounds of the allocation."""
+def cursor_words(array: np.ndarray) -> tuple[int, int, int, int]:
+    """A Cursor as compiled code holds it: address, row stride, and the bounds of the allocation."""
     owner = array.base if isinstance(array.base, np.ndarray) else array
     stride = array.strides[-2] // array.itemsize if array.ndim > 1 else 0
     low, high = np.lib.array_utils.byte_bounds(owner)

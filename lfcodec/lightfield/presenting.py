@@ -8,7 +8,7 @@ import numpy as np
 
 from lfcodec.errors import ConfigError
 from lfcodec.frame import Frame
-from lfcodec.grid import Point
+from lfcodec.grid import Position
 from lfcodec.layouts.views import Views, common_format, plane_shifts
 from lfcodec.lightfield.render.shading import brightness
 
@@ -35,7 +35,7 @@ def refocus(views: Views, slope: float) -> Frame:
     return Frame(tuple(planes), format)
 
 
-def find_slope(views: Views, point: Point = (0.5, 0.5)) -> float:
+def find_slope(views: Views, point: Position = (0.5, 0.5)) -> float:
     """The slope at which the views agree best around a point, given in fractions of width and height."""
     from scipy.ndimage import map_coordinates
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lfcodec.grid import LensGrid, Point
+from lfcodec.grid import LensGrid, Position
 
 
 def lens_offsets(grid: LensGrid, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -26,7 +26,7 @@ def _wrapped(position: np.ndarray, period: float) -> np.ndarray:
     return ((position + period / 2) % period - period / 2).astype(np.float32)
 
 
-def periods(grid: LensGrid) -> Point:
+def periods(grid: LensGrid) -> Position:
     """The smallest upright rectangle that repeats: one lens, or two of a hexagonal grid."""
     across, down = grid.basis
     return (
@@ -35,7 +35,7 @@ def periods(grid: LensGrid) -> Point:
     )
 
 
-def centred_on(grid: LensGrid, centre: Point) -> LensGrid:
+def centred_on(grid: LensGrid, centre: Position) -> LensGrid:
     """The grid with a lens at `centre`. Its origin is that of a lens near the picture's corner."""
     period_x, period_y = periods(grid)
     x, y = centre[0] - (grid.pitch_x - 1) / 2, centre[1] - (grid.pitch_y - 1) / 2

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lfcodec.bitstream.fields import Fields
-from lfcodec.bitstream.units import MAX_PAYLOAD
+from lfcodec.bitstream.packets import MAX_PAYLOAD
 from lfcodec.errors import StreamError
 
 CODED, STORED, REPEATED = range(3)

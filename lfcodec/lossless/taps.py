@@ -30,7 +30,7 @@ RING = (
 RING_REACH = 4
 
 
-class Point(NamedTuple):
+class TapPlace(NamedTuple):
     """A place relative to the sample being coded."""
 
     layer: int
@@ -39,26 +39,26 @@ class Point(NamedTuple):
 
 
 class Tap(NamedTuple):
-    plus: Point
-    minus: Point = Point(ZERO)
+    plus: TapPlace
+    minus: TapPlace = TapPlace(ZERO)
 
 
 def prediction_taps(lenses: list[Vector], guides: int, is_inter: bool) -> list[Tap]:
     """`lenses` are the steps to earlier lenses, nearest first; `guides` counts the planes coded before."""
     taps = _lens_taps(lenses[:4] if is_inter else lenses, is_inter or guides > 0)
-    taps += [Tap(Point(RESIDUALS, CENTRE, lens)) for lens in lenses[:4]]
-    taps += [Tap(Point(RESIDUALS, shift)) for shift in RING[:4]]
+    taps += [Tap(TapPlace(RESIDUALS, CENTRE, lens)) for lens in lenses[:4]]
+    taps += [Tap(TapPlace(RESIDUALS, shift)) for shift in RING[:4]]
     for layer in _guide_layers(guides):
         taps += [
-            Tap(Point(layer + 1)),
+            Tap(TapPlace(layer + 1)),
             *_cluster(layer, CENTRE, CROSS[:2] if is_inter else CROSS + RING[2:4]),
         ]
-        taps += [Tap(Point(layer, CENTRE, lens), Point(layer)) for lens in lenses[:2]]
+        taps += [Tap(TapPlace(layer, CENTRE, lens), TapPlace(layer)) for lens in lenses[:2]]
     if is_inter:
         taps += _previous_taps(lenses[:4])
     nearby = (7 if guides else 11) if lenses else 17
     nearby += -(len(taps) + nearby) % LANES  # the ring fills the last vector
-    return [Tap(Point(SAMPLES, at), Point(SAMPLES, _inwards(at))) for at in RING[1 : nearby + 1]] + taps
+    return [Tap(TapPlace(SAMPLES, at), TapPlace(SAMPLES, _inwards(at))) for at in RING[1 : nearby + 1]] + taps
 
 
 def _lens_taps(lenses: list[Vector], is_brief: bool) -> list[Tap]:
@@ -67,26 +67,26 @@ def _lens_taps(lenses: list[Vector], is_brief: bool) -> list[Tap]:
     for rank, lens in enumerate(lenses):
         shifts = (CROSS + CORNERS, CROSS, CROSS[:2])[min(rank // 2 + is_brief, 2)]
         taps += _cluster(SAMPLES, lens, [shift for shift in shifts if is_earlier(lens, shift)])
-        taps.append(Tap(Point(SAMPLES, WEST, lens), Point(SAMPLES, WEST)))
+        taps.append(Tap(TapPlace(SAMPLES, WEST, lens), TapPlace(SAMPLES, WEST)))
     return taps
 
 
 def _previous_taps(lenses: list[Vector]) -> list[Tap]:
     """Neighbouring samples interpolate pixel motion, and neighbouring lenses ray-space motion."""
     taps = _cluster(PREVIOUS, CENTRE, CROSS + CORNERS + RING[4:6])
-    taps += [Tap(Point(PREVIOUS, WEST), Point(SAMPLES, WEST)), Tap(Point(PREVIOUS_RESIDUALS))]
+    taps += [Tap(TapPlace(PREVIOUS, WEST), TapPlace(SAMPLES, WEST)), Tap(TapPlace(PREVIOUS_RESIDUALS))]
     around = [(sign * x, sign * y) for x, y in lenses for sign in (1, -1)]
-    return taps + [Tap(Point(PREVIOUS, CENTRE, lens), Point(PREVIOUS)) for lens in around]
+    return taps + [Tap(TapPlace(PREVIOUS, CENTRE, lens), TapPlace(PREVIOUS)) for lens in around]
 
 
-def spread_points(lenses: list[Vector], guides: int, is_inter: bool) -> list[Point]:
+def spread_points(lenses: list[Vector], guides: int, is_inter: bool) -> list[TapPlace]:
     """The residuals whose sizes foretell the size of this sample's."""
-    points = [Point(RESIDUALS, CENTRE, lens) for lens in lenses]
-    points += [Point(RESIDUALS, shift, lens) for lens in lenses[:2] for shift in (WEST, EAST)]
+    points = [TapPlace(RESIDUALS, CENTRE, lens) for lens in lenses]
+    points += [TapPlace(RESIDUALS, shift, lens) for lens in lenses[:2] for shift in (WEST, EAST)]
     for layer in _guide_layers(guides) + [PREVIOUS] * is_inter:
-        points += [Point(layer + 1, shift) for shift in (CENTRE, EAST, SOUTH)]
+        points += [TapPlace(layer + 1, shift) for shift in (CENTRE, EAST, SOUTH)]
     nearby = 12 + -(len(points) + 12) % LANES
-    return [Point(RESIDUALS, shift) for shift in RING[:nearby]] + points
+    return [TapPlace(RESIDUALS, shift) for shift in RING[:nearby]] + points
 
 
 def _guide_layers(guides: int) -> list[int]:
@@ -94,7 +94,7 @@ def _guide_layers(guides: int) -> list[int]:
 
 
 def _cluster(layer: int, lens: Vector, shifts: Iterable[Vector]) -> list[Tap]:
-    return [Tap(Point(layer, shift, lens), Point(layer, CENTRE, lens)) for shift in shifts]
+    return [Tap(TapPlace(layer, shift, lens), TapPlace(layer, CENTRE, lens)) for shift in shifts]
 
 
 def is_earlier(lens: Vector, shift: Vector) -> bool:

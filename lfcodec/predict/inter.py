@@ -18,21 +18,24 @@ from lfcodec.predict.self_similarity import is_decoded
 from lfcodec.predict.shading import reshade
 
 WEIGHT_BITS = 12
+_BRIGHTNESS_SHIFT = 6  # keeps four weighted samples within 32 bits
 
 
 @kernel
 def fetch_hypothesis(ws: Workspace, plane: int, area: Rect, motion: Motion, is_flat: bool, out: Ints) -> None:
     """Any vector is legal: one into the undecoded part of this picture gives grey."""
-    layout = ws.coding.sequence.layouts[plane]
+    geometry = ws.coding.sequence.geometries[plane]
     if motion.ref == SELF and plane != LUMA and not is_decoded(ws, plane, area, motion):
         # Chroma taps reach further than luma's, so whole samples may work where fractions do not.
         whole = -1 << PIXEL_BITS
-        motion = Motion(motion.x & (whole << layout.shift_x), motion.y & (whole << layout.shift_y), SELF, 0)
+        motion = Motion(
+            motion.x & (whole << geometry.shift_x), motion.y & (whole << geometry.shift_y), SELF, 0
+        )
     if motion.ref == SELF and not is_decoded(ws, plane, area, motion):
         fill(out, area.w, area.h, MID_GREY)
         return
     reference = ws.coding.pictures[motion.ref].planes[plane]
-    fetch(ws, layout, reference.flat if is_flat else reference.samples, area, motion, out)
+    fetch(ws, geometry, reference.flat if is_flat else reference.samples, area, motion, out)
 
 
 @inline
@@ -48,18 +51,20 @@ def hypothesis_weight(ws: Workspace, block: Block, index: int) -> int:
 
 @kernel
 def _blend_by_brightness(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
-    layout = ws.coding.sequence.layouts[plane]
-    part, weights = ws.spare, ws.other_spare
+    geometry = ws.coding.sequence.geometries[plane]
+    part, weights = ws.hypothesis, ws.weight_sums
     for index in range(block.count):
         motion, is_last = block.motions[index], index == block.count - 1
         fetch_hypothesis(ws, plane, area, motion, True, part)
-        nearest = Motion(motion.x + (2 << layout.shift_x), motion.y + (2 << layout.shift_y), 0, motion.ray)
-        source = displaced(layout, area, nearest)
-        gains = layout.gain.at(source.y, source.x)
+        nearest = Motion(
+            motion.x + (2 << geometry.shift_x), motion.y + (2 << geometry.shift_y), 0, motion.ray
+        )
+        source = displaced(geometry, area, nearest)
+        gains = geometry.gain.at(source.y, source.x)
         for y in range(area.h):
             for x in range(0, area.w, LANES):
                 gain = load(gains, y, x)
-                weight = (gain * gain) >> 6
+                weight = (gain * gain) >> _BRIGHTNESS_SHIFT
                 value = clip_sample(load(part, y, x)) * weight
                 if index:
                     value, weight = value + load(out, y, x), weight + load(weights, y, x)
@@ -69,7 +74,7 @@ def _blend_by_brightness(ws: Workspace, block: Block, plane: int, area: Rect, ou
 
 @kernel
 def _blend_evenly(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
-    part, rounding = ws.spare, 1 << (WEIGHT_BITS - 1)
+    part, rounding = ws.hypothesis, 1 << (WEIGHT_BITS - 1)
     for index in range(block.count):
         fetch_hypothesis(ws, plane, area, block.motions[index], False, part)
         weight, is_last = hypothesis_weight(ws, block, index), index == block.count - 1
@@ -89,7 +94,7 @@ def predict_area(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints)
         fetch_hypothesis(ws, plane, area, block.motions[0], True, out)
     else:
         _blend_by_brightness(ws, block, plane, area, out)
-    reshade(ws.coding.sequence.layouts[plane], area, out)
+    reshade(ws.coding.sequence.geometries[plane], area, out)
 
 
 @inline

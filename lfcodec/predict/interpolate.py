@@ -12,13 +12,14 @@ import numpy as np
 
 from lfcodec.core.blocks import PIXEL_BITS, Motion, Rect
 from lfcodec.core.rows import widen
-from lfcodec.core.state import Layout, Step, Workspace
-from lfcodec.jit import Ints, Samples, View, inline, kernel
+from lfcodec.core.state import Geometry, Step, Workspace
+from lfcodec.jit import Cursor, Ints, Samples, inline, kernel
 from lfcodec.jit.simd import LANES, load, store
 
 PHASE_BITS = 4
 PHASES = 1 << PHASE_BITS
 TAPS, TAPS_BEFORE = 8, 3
+FILTER_BITS = 6
 
 # Weights in 1/64 at offsets -3..4, for each 1/16 phase. They are VVC's; every fourth is HEVC's.
 _FIRST_HALF = [
@@ -36,7 +37,7 @@ FILTERS = np.array(_FIRST_HALF + [row[::-1] for row in _FIRST_HALF[7:0:-1]], np.
 
 
 @inline
-def _filter(ws: Workspace, source: View, out: Ints, size: Rect, phase: int, shift: int) -> None:
+def _filter(ws: Workspace, source: Cursor, out: Ints, size: Rect, phase: int, shift: int) -> None:
     """Weigh the eight copies of `source` that lie at the workspace's tap offsets."""
     at, rounding = ws.taps.offsets, (1 << shift) >> 1
     s0, s1, s2, s3 = source.at(0, at[0]), source.at(0, at[1]), source.at(0, at[2]), source.at(0, at[3])
@@ -57,7 +58,7 @@ def _filter_samples(ws: Workspace, source: Samples, out: Ints, size: Rect, phase
 
 @kernel
 def _filter_again(ws: Workspace, source: Ints, out: Ints, size: Rect, phase: int) -> None:
-    _filter(ws, source, out, size, phase, 12)
+    _filter(ws, source, out, size, phase, 2 * FILTER_BITS)
 
 
 @inline
@@ -73,7 +74,7 @@ def interpolate(ws: Workspace, source: Samples, out: Ints, size: Rect, phase_x: 
         widen(source, out, size.w, size.h)
     elif phase_x == 0 or phase_y == 0:
         _space_taps(ws, size.x if phase_x else size.y * source.stride)
-        _filter_samples(ws, source, out, size, phase_x + phase_y, 6)
+        _filter_samples(ws, source, out, size, phase_x + phase_y, FILTER_BITS)
     else:
         rows, above = ws.filtered_rows, TAPS_BEFORE * size.y
         _space_taps(ws, size.x)
@@ -97,57 +98,59 @@ def _tap_offset(step: Step, lens: int, tap: int, stride: int) -> int:
 
 @kernel
 def _interpolate_lattice(
-    ws: Workspace, layout: Layout, source: Samples, out: Ints, area: Rect, vector: Motion
+    ws: Workspace, geometry: Geometry, source: Samples, out: Ints, area: Rect, vector: Motion
 ) -> None:
     """The general case: each of the eight rows of taps is filtered as a block of its own."""
     phase_x, phase_y, rows = vector.x & (PHASES - 1), vector.y & (PHASES - 1), ws.filtered_rows
     for tap in range(TAPS):
-        ws.taps.offsets[tap] = _tap_offset(layout.across, vector.x >> PHASE_BITS, tap, source.stride)
+        ws.taps.offsets[tap] = _tap_offset(geometry.across, vector.x >> PHASE_BITS, tap, source.stride)
     if phase_y == 0:
-        _filter_samples(ws, source, out, area, phase_x, 6)
+        _filter_samples(ws, source, out, area, phase_x, FILTER_BITS)
         return
     for tap in range(TAPS):
-        start = source.at(0, _tap_offset(layout.down, vector.y >> PHASE_BITS, tap, source.stride))
+        start = source.at(0, _tap_offset(geometry.down, vector.y >> PHASE_BITS, tap, source.stride))
         _filter_samples(ws, start, rows.at(tap * area.h, 0), area, phase_x, 0)
     _space_taps(ws, area.h * rows.stride)
     _filter_again(ws, rows.at(TAPS_BEFORE * area.h, 0), out, area, phase_y)
 
 
 @inline
-def plane_vector(layout: Layout, motion: Motion) -> tuple[int, int]:
+def plane_vector(geometry: Geometry, motion: Motion) -> tuple[int, int]:
     """A luma vector as a plane uses it: in 1/16 of its samples, or of its lattice steps."""
     if motion.ray:
-        return motion.x >> layout.across.halved, motion.y >> layout.down.halved
+        return motion.x >> geometry.across.halved, motion.y >> geometry.down.halved
     return (
-        (motion.x << (PHASE_BITS - PIXEL_BITS)) >> layout.shift_x,
-        (motion.y << (PHASE_BITS - PIXEL_BITS)) >> layout.shift_y,
+        (motion.x << (PHASE_BITS - PIXEL_BITS)) >> geometry.shift_x,
+        (motion.y << (PHASE_BITS - PIXEL_BITS)) >> geometry.shift_y,
     )
 
 
 @inline
-def displaced(layout: Layout, area: Rect, motion: Motion) -> Rect:
+def displaced(geometry: Geometry, area: Rect, motion: Motion) -> Rect:
     """Where the whole part of a vector leads, held within the overhang."""
-    x, y = plane_vector(layout, motion)
+    x, y = plane_vector(geometry, motion)
     x, y = x >> PHASE_BITS, y >> PHASE_BITS
     if motion.ray:
-        across, down = layout.across, layout.down
+        across, down = geometry.across, geometry.down
         moved_x = whole_samples(x, across.x) + whole_samples(y, down.x)
         x, y = moved_x, whole_samples(x, across.y) + whole_samples(y, down.y)
-    x = min(max(area.x + x, -layout.overhang), layout.width + layout.overhang - area.w)
-    y = min(max(area.y + y, -layout.overhang), layout.height + layout.overhang - area.h)
+    x = min(max(area.x + x, -geometry.overhang), geometry.width + geometry.overhang - area.w)
+    y = min(max(area.y + y, -geometry.overhang), geometry.height + geometry.overhang - area.h)
     return Rect(x, y, area.w, area.h)
 
 
 @kernel
-def fetch(ws: Workspace, layout: Layout, reference: Samples, area: Rect, motion: Motion, out: Ints) -> None:
+def fetch(
+    ws: Workspace, geometry: Geometry, reference: Samples, area: Rect, motion: Motion, out: Ints
+) -> None:
     """The samples that `area` shows once moved by a vector. They are not clipped."""
-    place = displaced(layout, area, motion)
+    place = displaced(geometry, area, motion)
     source = reference.at(place.y, place.x)
-    x, y = plane_vector(layout, motion)
-    phase_x, phase_y, across, down = x & (PHASES - 1), y & (PHASES - 1), layout.across, layout.down
+    x, y = plane_vector(geometry, motion)
+    phase_x, phase_y, across, down = x & (PHASES - 1), y & (PHASES - 1), geometry.across, geometry.down
     if not motion.ray or phase_x + phase_y == 0:
         interpolate(ws, source, out, Rect(1, 1, area.w, area.h), phase_x, phase_y)
     elif ((across.x | down.y) & 255) == 0 and across.y == 0 and down.x == 0 and (down.y >> 8) <= area.h:
         interpolate(ws, source, out, Rect(across.x >> 8, down.y >> 8, area.w, area.h), phase_x, phase_y)
     else:
-        _interpolate_lattice(ws, layout, source, out, area, Motion(x, y, 0, 1))
+        _interpolate_lattice(ws, geometry, source, out, area, Motion(x, y, 0, 1))

@@ -47,7 +47,7 @@ def gather_border(ws: Workspace, rect: Rect, plane: int) -> None:
     """Fill both borders. Cell n is above column n; -1 is the corner; -2 - n is left of row n."""
     sequence = ws.coding.sequence
     area = plane_rect(sequence, rect, plane)
-    shape = shape_of(sequence.layouts[plane], area)
+    shape = shape_of(sequence.geometries[plane], area)
     cell_w, cell_h, reach = shape.cell_w, shape.cell_h, shape.cells_x + shape.cells_y
     wide = _coded_units(ws, rect.x, rect.y - 1, 1, 0, rect.w + rect.h) if area.y >= cell_h else 0
     high = _coded_units(ws, rect.x - 1, rect.y, 0, 1, rect.w + rect.h) if area.x >= cell_w else 0
@@ -187,5 +187,5 @@ def predict_intra(ws: Workspace, shape: Shape, mode: int, out: Ints) -> None:
         _predict_down(ws, ws.border, shape, mode - VERTICAL, out)
     else:
         turned = Shape(shape.cells_y, shape.cells_x, shape.cell_h, shape.cell_w)
-        _predict_down(ws, ws.border_transposed, turned, HORIZONTAL - mode, ws.spare)
-        transpose(ws.spare, out, shape.cells_y * shape.cell_h, shape.cells_x * shape.cell_w)
+        _predict_down(ws, ws.border_transposed, turned, HORIZONTAL - mode, ws.transposed)
+        transpose(ws.transposed, out, shape.cells_y * shape.cell_h, shape.cells_x * shape.cell_w)

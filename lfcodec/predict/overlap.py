@@ -27,12 +27,12 @@ def _neighbour_weight(distance: int, depth: int) -> int:
 
 @kernel
 def _blend_strip(ws: Workspace, neighbour: Block, strip: Rect, is_top: bool, out: Ints) -> None:
-    layout, other, weights = ws.coding.sequence.layouts[LUMA], ws.other_spare, ws.lines
+    geometry, other, weights = ws.coding.sequence.geometries[LUMA], ws.first_pass, ws.lines
     predict_area(ws, neighbour, LUMA, strip, other)
     for x in range(0 if is_top else strip.w):
-        weights[x] = _neighbour_weight(x // layout.cell_w, strip.w // layout.cell_w)
+        weights[x] = _neighbour_weight(x // geometry.cell_w, strip.w // geometry.cell_w)
     for y in range(strip.h):
-        from_top = _neighbour_weight(y // layout.cell_h, strip.h // layout.cell_h) if is_top else 0
+        from_top = _neighbour_weight(y // geometry.cell_h, strip.h // geometry.cell_h) if is_top else 0
         for x in range(0, strip.w, LANES):
             inside, own = first_lanes(strip.w - x), load(out, y, x)
             weight = inside & from_top if is_top else inside & load(weights, 0, x)

@@ -19,8 +19,8 @@ LENS_CANDIDATES = 3
 def is_decoded(ws: Workspace, plane: int, area: Rect, motion: Motion) -> bool:
     """Whether every sample that the filter reads for this vector is decoded."""
     sequence = ws.coding.sequence
-    layout = sequence.layouts[plane]
-    x, y = plane_vector(layout, motion)
+    geometry = sequence.geometries[plane]
+    x, y = plane_vector(geometry, motion)
     left, top = area.x + (x >> PHASE_BITS), area.y + (y >> PHASE_BITS)
     right, bottom = left + area.w, top + area.h
     if x & (PHASES - 1):
@@ -30,7 +30,7 @@ def is_decoded(ws: Workspace, plane: int, area: Rect, motion: Motion) -> bool:
     if left < 0 or top < 0 or sequence.tools.lens_tree:
         return False
     # What is decoded forms a staircase, so the bottom-right corner decides. Only the pixel tree gets here.
-    shift_x, shift_y = PIXEL_UNIT_BITS - layout.shift_x, PIXEL_UNIT_BITS - layout.shift_y
+    shift_x, shift_y = PIXEL_UNIT_BITS - geometry.shift_x, PIXEL_UNIT_BITS - geometry.shift_y
     unit_x, unit_y = (right - 1) >> shift_x, (bottom - 1) >> shift_y
     column, row = (area.x >> shift_x) // CTU_UNITS, (area.y >> shift_y) // CTU_UNITS
     # Rows of CTUs are decoded in parallel, and each is only sure to be one CTU ahead of the next.
@@ -46,8 +46,8 @@ def _steps_to_clear(size: int, length: int) -> int:
 @kernel
 def lens_candidate(ws: Workspace, area: Rect, index: int) -> Motion:
     """Micro-image vector prediction: the nearest lens left, above or above-left that clears the block."""
-    layout = ws.coding.sequence.layouts[LUMA]
-    across, down = layout.across, layout.down
+    geometry = ws.coding.sequence.geometries[LUMA]
+    across, down = geometry.across, geometry.down
     left = _steps_to_clear(area.w, across.x) if index != 1 else 0
     up = _steps_to_clear(area.h, down.y) if index != 0 else 0
     # On a hexagonal grid a step also drifts sideways; whole steps along the other axis take that back.

@@ -13,13 +13,13 @@ import numpy as np
 from lfcodec.core.blocks import Rect
 from lfcodec.core.margins import fill_margin
 from lfcodec.core.rows import clip_sample, store_within
-from lfcodec.core.state import Layout, Plane
+from lfcodec.core.state import Geometry, PlaneBuffers
 from lfcodec.jit import Ints, Samples, Struct, kernel
 from lfcodec.jit.simd import LANES, load, store
 from lfcodec.residual.dct import cosine_table
 
-MIN_GAIN_BITS = 5
-MIN_GAIN, MAX_GAIN = 1 << MIN_GAIN_BITS, 256
+MIN_GAIN_BITS, MAX_GAIN_BITS = 5, 8
+MIN_GAIN, MAX_GAIN = 1 << MIN_GAIN_BITS, 1 << MAX_GAIN_BITS
 INVERSE_BITS = 10
 LATTICE_BITS = 24  # lattice coordinates are in 1 / 2**24 lens
 TILE_BITS = 8
@@ -75,18 +75,18 @@ def rates_struct(rates: tuple[int, ...]) -> Rates:
 
 
 @kernel
-def paint_gain(layout: Layout, rates: Rates, tile: Ints, area: Rect) -> None:
+def paint_gain(geometry: Geometry, rates: Rates, tile: Ints, area: Rect) -> None:
     """Fill an area of the plane's gain and of its inverse."""
-    gains: Samples = layout.gain
+    gains: Samples = geometry.gain
     for y in range(area.y, area.y + area.h):
-        half_y = ((2 * y + 1) << layout.shift_y) - 1  # the sample's centre, in half luma samples
+        half_y = ((2 * y + 1) << geometry.shift_y) - 1  # the sample's centre, in half luma samples
         for x in range(area.x, area.x + area.w):
-            half_x = ((2 * x + 1) << layout.shift_x) - 1
+            half_x = ((2 * x + 1) << geometry.shift_x) - 1
             across = (rates.across_x * half_x + rates.across_y * half_y) >> (LATTICE_BITS - TILE_BITS)
             down = (rates.down_x * half_x + rates.down_y * half_y) >> (LATTICE_BITS - TILE_BITS)
             gain = tile[((down + 1) >> 1) & (TILE - 1), ((across + 1) >> 1) & (TILE - 1)]
             gains[y, x] = gain
-            layout.inverse_gain[y, x] = _INVERSES[gain]
+            geometry.inverse_gain[y, x] = _INVERSES[gain]
 
 
 _INVERSES = np.array(
@@ -95,28 +95,28 @@ _INVERSES = np.array(
 
 
 @kernel
-def flatten(layout: Layout, plane: Plane, area: Rect) -> None:
+def flatten(geometry: Geometry, plane: PlaneBuffers, area: Rect) -> None:
     """Divide the shading out of an area. The result is scaled down, so that it fits 16 bits."""
     samples, flat = plane.samples.at(area.y, area.x), plane.flat.at(area.y, area.x)
-    inverses, black = layout.inverse_gain.at(area.y, area.x), layout.black
+    inverses, black = geometry.inverse_gain.at(area.y, area.x), geometry.black
     for y in range(area.h):
         for x in range(0, area.w, LANES):
             scaled = (load(samples, y, x) - black) * load(inverses, y, x) + (1 << (INVERSE_BITS - 1))
             store_within(flat, y, x, area.w, black + (scaled >> INVERSE_BITS))
 
 
-def complete_band(layout: Layout, plane: Plane, band: Rect, with_flat: bool) -> None:
+def complete_band(geometry: Geometry, plane: PlaneBuffers, band: Rect, with_flat: bool) -> None:
     """Make a band of finished samples fit to be matched against: its margin and, if asked, its flat copy."""
-    fill_margin(layout, plane.samples, band)
+    fill_margin(geometry, plane.samples, band)
     if with_flat:
-        flatten(layout, plane, band)
-        fill_margin(layout, plane.flat, band)
+        flatten(geometry, plane, band)
+        fill_margin(geometry, plane.flat, band)
 
 
 @kernel
-def reshade(layout: Layout, area: Rect, block: Ints) -> None:
+def reshade(geometry: Geometry, area: Rect, block: Ints) -> None:
     """Multiply a flat prediction by the shading of the area that it predicts."""
-    gains, black = layout.gain.at(area.y, area.x), layout.black
+    gains, black = geometry.gain.at(area.y, area.x), geometry.black
     for y in range(area.h):
         for x in range(0, area.w, LANES):
             scaled = (load(block, y, x) - black) * load(gains, y, x) + (MIN_GAIN >> 1)

@@ -92,12 +92,12 @@ def _is_taken(block: Block, slot: int, motion: Motion) -> bool:
 
 @kernel
 def _offer_from(
-    ws: Workspace, block: Block, slot: int, source: Block, kind: Motion, may_scale: bool, found: int
+    ws: Workspace, block: Block, slot: int, donor: Block, kind: Motion, may_scale: bool, found: int
 ) -> int:
-    """Offer the first of a source's hypotheses that is new and of the wanted kind, or can be scaled to it."""
-    count = slot if source.rect == block.rect else source.count
+    """Offer the first of a donor's hypotheses that is new and of the wanted kind, or can be scaled to it."""
+    count = slot if donor.rect == block.rect else donor.count
     for index in range(count):
-        motion = source.motions[index]
+        motion = donor.motions[index]
         if (
             motion.ray == kind.ray
             and motion.ref == kind.ref
@@ -106,7 +106,7 @@ def _offer_from(
             return _offer(ws, motion, found)
     if may_scale and kind.ref != SELF:
         for index in range(count):
-            motion = source.motions[index]
+            motion = donor.motions[index]
             if motion.ray == kind.ray and motion.ref != SELF:
                 return _offer(ws, scaled_to(ws, motion, time_distance(ws, motion.ref), kind.ref), found)
     return found

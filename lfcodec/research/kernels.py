@@ -10,7 +10,8 @@ from dataclasses import astuple
 
 import numpy as np
 
-from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, tool_conflict
+from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
+from lfcodec.bitstream.tool_mask import tool_conflict
 from lfcodec.core.blocks import BLOCKS_PER_CTU, CTU_UNITS, INTRA_MODES, MAX_HYPOTHESES, Block, Motion, Rect
 from lfcodec.core.conversion import import_frame
 from lfcodec.core.state import LUMA, MAX_CODED_QP, NO_BLOCK, RAY_FINE, Shape, Tools, Workspace
@@ -74,7 +75,7 @@ class Plane:
         """The share of the light that reaches each sample, by the codec's model of the shading."""
         self._require("shading", "the gain needs a plane with shading=True")
         format = self._frame.format
-        return self._engine.sequence.layouts[LUMA].gain[: format.height, : format.width] / MAX_GAIN
+        return self._engine.sequence.geometries[LUMA].gain[: format.height, : format.width] / MAX_GAIN
 
     def predict_intra(self, block: tuple[int, int, int, int], mode: int) -> np.ndarray:
         """From all that lies above and directly left of a block of whole units.
@@ -102,8 +103,8 @@ class Plane:
         The vector is rounded to the codec's finest precision. The result is not clipped.
         """
         self._check_block(block)
-        ws, layout = self._engine.workspaces[0], self._engine.sequence.layouts[LUMA]
-        fetch(ws, layout, self._samples, Rect(*block), self._motion(vector, ray), ws.prediction)
+        ws, geometry = self._engine.workspaces[0], self._engine.sequence.geometries[LUMA]
+        fetch(ws, geometry, self._samples, Rect(*block), self._motion(vector, ray), ws.prediction)
         return ws.prediction[: block[3], : block[2]] / self._scale
 
     def blend(
@@ -161,7 +162,7 @@ class Plane:
         self._set_qp(qp)
         wiener.is_on.fill(1)
         loop_filter.prepare([LUMA])
-        loop_filter.filter({LUMA: Filters((0,) * wiener.class_count, whole[None].astype(np.int32))})
+        loop_filter.apply(LUMA, Filters((0,) * wiener.class_count, whole[None].astype(np.int32)))
         return self._export(wiener.target)
 
     @property
@@ -175,7 +176,7 @@ class Plane:
     def _motion(self, vector: tuple[float, float], ray: bool) -> Motion:
         if ray:
             self._require("ray_motion", "ray-space motion needs a lens grid")
-        steps = PHASES / plane_vector(self._engine.sequence.layouts[LUMA], Motion(1, 0, 1, ray))[0]
+        steps = PHASES / plane_vector(self._engine.sequence.geometries[LUMA], Motion(1, 0, 1, ray))[0]
         if not all(abs(value * steps) <= MAX_VECTOR for value in vector):
             raise ConfigError(f"a vector can reach {MAX_VECTOR / steps:g} at most, not {vector}")
         return Motion(round(vector[0] * steps), round(vector[1] * steps), 1, int(ray))
@@ -232,8 +233,8 @@ def forward_transform(
     shears it, for a block in which each view shows the scene that many lenses beyond the view before.
     """
     ws, shape, scale = _load_block(residual, lens, bit_depth, 1)
-    layout, shear = ws.coding.sequence.layouts[LUMA], _coded_disparity(disparity, lens)
-    transform.forward_transform(ws, layout, ws.residual, ws.prediction, shape, shear)
+    geometry, shear = ws.coding.sequence.geometries[LUMA], _coded_disparity(disparity, lens)
+    transform.forward_transform(ws, geometry, ws.residual, ws.prediction, shape, shear)
     return ws.prediction[: len(residual), : len(residual[0])] / scale
 
 
@@ -242,9 +243,9 @@ def inverse_transform(
 ) -> np.ndarray:
     """Undo `forward_transform`, up to rounding."""
     ws, shape, scale = _load_block(coefficients, lens, bit_depth, np.size(coefficients))
-    layout, shear = ws.coding.sequence.layouts[LUMA], _coded_disparity(disparity, lens)
+    geometry, shear = ws.coding.sequence.geometries[LUMA], _coded_disparity(disparity, lens)
     height, width = np.shape(coefficients)
-    transform.inverse_transform(ws, layout, ws.residual, shape, shear, width, height)
+    transform.inverse_transform(ws, geometry, ws.residual, shape, shear, width, height)
     return ws.residual[:height, :width] / scale
 
 

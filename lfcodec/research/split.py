@@ -31,7 +31,7 @@ def encode_split(clip: Clip, config: EncoderConfig, executor: Executor | None = 
 
 
 def _pieces(clip: Clip, config: EncoderConfig, executor: Executor | None) -> Iterator[bytes]:
-    from lfcodec.bitstream.units import end_unit
+    from lfcodec.bitstream.packets import end_packet
 
     count, period = clip.count_frames(), config.intra_period
     with nullcontext(executor) if executor else open_executor() as workers:
@@ -47,7 +47,7 @@ def _pieces(clip: Clip, config: EncoderConfig, executor: Executor | None) -> Ite
         finally:
             for future in futures:
                 future.cancel()
-    yield end_unit(count)
+    yield end_packet(count)
 
 
 def _encode_period(clip: Clip, config: EncoderConfig, start: int, count: int, code: str) -> bytes:

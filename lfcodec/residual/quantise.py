@@ -12,7 +12,7 @@ Specification 9.3 and 14.1.
 import numpy as np
 
 from lfcodec.core.rows import first_lanes
-from lfcodec.core.state import Layout, Shape, Workspace
+from lfcodec.core.state import Geometry, Shape, Workspace
 from lfcodec.jit import Int16s, Ints, inline, kernel
 from lfcodec.jit.simd import LANES, lane_numbers, load, select, smallest, splat, store
 from lfcodec.residual.transform import inverse_transform
@@ -39,7 +39,7 @@ def multiple_of_step(magnitude: int, state: int, is_dependent: int) -> int:
 
 @kernel
 def decode_residual(
-    ws: Workspace, layout: Layout, levels: Int16s, residual: Ints, shape: Shape, disparity: int
+    ws: Workspace, geometry: Geometry, levels: Int16s, residual: Ints, shape: Shape, disparity: int
 ) -> None:
     """Scale the levels and transform them back, skipping the empty rows and columns at the end."""
     width, height = shape.cells_x * shape.cell_w, shape.cells_y * shape.cell_h
@@ -52,4 +52,4 @@ def decode_residual(
             magnitudes = (abs(row) * step + (1 << (STEP_BITS - 1))) >> STEP_BITS
             store(residual, y, x, select(row < 0, -magnitudes, magnitudes))
             last_x, last_y = max(last_x, columns & (row != 0)), max(last_y, y & (row != 0))
-    inverse_transform(ws, layout, residual, shape, disparity, 1 - smallest(-last_x), 1 - smallest(-last_y))
+    inverse_transform(ws, geometry, residual, shape, disparity, 1 - smallest(-last_x), 1 - smallest(-last_y))

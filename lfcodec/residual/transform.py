@@ -12,7 +12,7 @@ Specification 14.2.
 """
 
 from lfcodec.core.rows import transpose
-from lfcodec.core.state import Layout, Shape, Workspace
+from lfcodec.core.state import Geometry, Shape, Workspace
 from lfcodec.jit import Int16s, Ints, Packed, inline, kernel
 from lfcodec.jit.simd import LANES, load, splat, store
 from lfcodec.residual.dct import MATRIX_BITS, MAX_SIZE
@@ -23,8 +23,8 @@ _ROUNDING = 1 << (MATRIX_BITS - 1)
 
 
 @inline
-def _every(view: Ints, first_row: int, step: int) -> Ints:
-    return view.at(first_row, 0).with_stride(view.stride * step)
+def _every(rows: Ints, first_row: int, step: int) -> Ints:
+    return rows.at(first_row, 0).with_stride(rows.stride * step)
 
 
 @kernel
@@ -94,21 +94,25 @@ class Axis(Packed):
 
 
 @inline
-def _view_matrix(ws: Workspace, layout: Layout, axis: Axis, view: int) -> Int16s:
-    step, subsampling = (layout.down, layout.shift_y) if axis.is_down else (layout.across, layout.shift_x)
+def _view_matrix(ws: Workspace, geometry: Geometry, axis: Axis, view: int) -> Int16s:
+    step, subsampling = (
+        (geometry.down, geometry.shift_y) if axis.is_down else (geometry.across, geometry.shift_x)
+    )
     return ws.sheared.at(
         view_shift(step, subsampling, axis.cell, view, axis.disparity), first_entry(axis.cells)
     )
 
 
 @kernel
-def _forward_axis(ws: Workspace, layout: Layout, axis: Axis, source: Ints, target: Ints, width: int) -> None:
-    cells, cell, middle = axis.cells, axis.cell, ws.third_spare
+def _forward_axis(
+    ws: Workspace, geometry: Geometry, axis: Axis, source: Ints, target: Ints, width: int
+) -> None:
+    cells, cell, middle = axis.cells, axis.cell, ws.between_cells
     if cell == 1 or cells == 1:
         _forward_columns(ws, source, target, width, cells * cell)
         return
     for v in range(cell):
-        matrix = _view_matrix(ws, layout, axis, v).with_stride(cells)
+        matrix = _view_matrix(ws, geometry, axis, v).with_stride(cells)
         _multiply(matrix, 1, _every(source, v, cell), _every(middle, v, cell), width, cells)
     for k in range(cells):
         _forward_columns(ws, middle.at(k * cell, 0), _every(target, k, cells), width, cell)
@@ -116,9 +120,9 @@ def _forward_axis(ws: Workspace, layout: Layout, axis: Axis, source: Ints, targe
 
 @kernel
 def _inverse_axis(
-    ws: Workspace, layout: Layout, axis: Axis, source: Ints, target: Ints, width: int, used: int
+    ws: Workspace, geometry: Geometry, axis: Axis, source: Ints, target: Ints, width: int, used: int
 ) -> None:
-    cells, cell, middle = axis.cells, axis.cell, ws.third_spare
+    cells, cell, middle = axis.cells, axis.cell, ws.between_cells
     if cell == 1 or cells == 1:
         _inverse_columns(ws, source, target, width, cells * cell, used)
         return
@@ -127,34 +131,42 @@ def _inverse_axis(
             ws, _every(source, k, cells), middle.at(k * cell, 0), width, cell, (used - k + cells - 1) // cells
         )
     for v in range(cell):
-        transposed = _view_matrix(ws, layout, axis, v).with_stride(1)
+        transposed = _view_matrix(ws, geometry, axis, v).with_stride(1)
         _multiply(transposed, cells, _every(middle, v, cell), _every(target, v, cell), width, cells)
 
 
 @kernel
 def forward_transform(
-    ws: Workspace, layout: Layout, residual: Ints, coefficients: Ints, shape: Shape, disparity: int
+    ws: Workspace, geometry: Geometry, residual: Ints, coefficients: Ints, shape: Shape, disparity: int
 ) -> None:
     width, height = shape.cells_x * shape.cell_w, shape.cells_y * shape.cell_h
-    transpose(residual, ws.spare, width, height)
+    transpose(residual, ws.transposed, width, height)
     _forward_axis(
-        ws, layout, Axis(shape.cells_x, shape.cell_w, 0, disparity), ws.spare, ws.other_spare, height
+        ws, geometry, Axis(shape.cells_x, shape.cell_w, 0, disparity), ws.transposed, ws.first_pass, height
     )
-    transpose(ws.other_spare, ws.spare, height, width)
-    _forward_axis(ws, layout, Axis(shape.cells_y, shape.cell_h, 1, disparity), ws.spare, coefficients, width)
+    transpose(ws.first_pass, ws.transposed, height, width)
+    _forward_axis(
+        ws, geometry, Axis(shape.cells_y, shape.cell_h, 1, disparity), ws.transposed, coefficients, width
+    )
 
 
 @kernel
 def inverse_transform(
-    ws: Workspace, layout: Layout, block: Ints, shape: Shape, disparity: int, used_x: int, used_y: int
+    ws: Workspace, geometry: Geometry, block: Ints, shape: Shape, disparity: int, used_x: int, used_y: int
 ) -> None:
     """Turn coefficients, which are zero outside the first used_x by used_y, into a residual in place."""
     width, height = shape.cells_x * shape.cell_w, shape.cells_y * shape.cell_h
     _inverse_axis(
-        ws, layout, Axis(shape.cells_y, shape.cell_h, 1, disparity), block, ws.spare, used_x, used_y
+        ws, geometry, Axis(shape.cells_y, shape.cell_h, 1, disparity), block, ws.transposed, used_x, used_y
     )
-    transpose(ws.spare, ws.other_spare, used_x, height)
+    transpose(ws.transposed, ws.first_pass, used_x, height)
     _inverse_axis(
-        ws, layout, Axis(shape.cells_x, shape.cell_w, 0, disparity), ws.other_spare, ws.spare, height, used_x
+        ws,
+        geometry,
+        Axis(shape.cells_x, shape.cell_w, 0, disparity),
+        ws.first_pass,
+        ws.transposed,
+        height,
+        used_x,
     )
-    transpose(ws.spare, block, height, width)
+    transpose(ws.transposed, block, height, width)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lfcodec import Encoder, EncoderConfig, Frame, LensGrid, VideoFormat, encode
-from lfcodec.bitstream.units import end_unit
+from lfcodec.bitstream.packets import end_packet
 from lfcodec.config import GOPS, MAX_QP
 from lfcodec.core.geometry import MAX_LENS_TREE_PITCH
 from lfcodec.encoder.quality import step_of
@@ -184,7 +184,7 @@ def test_periods_coded_apart_join_into_the_same_stream(gop, period, count, tree)
         EncoderConfig(grid=grid, gop=gop, intra_period=period, **TREES[tree]),
     )
     parts = [encode_period(frames[0], frames[n : n + period], config, n) for n in range(0, count, period)]
-    assert b"".join(parts) + end_unit(count) == encode(frames, config)
+    assert b"".join(parts) + end_packet(count) == encode(frames, config)
 
 
 def test_the_caller_may_reuse_its_arrays():

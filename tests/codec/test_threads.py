@@ -36,7 +36,7 @@ def test_a_wavefront_covers_each_row_and_stays_behind_the_one_above(rows, column
 def test_margins_filled_in_bands_repeat_the_outermost_lenses(pitch):
     frame = drifting("noise", VideoFormat((pitch + 5) & -4, 520, "400"), 1)[0]
     engine = engine_with(frame, LensGrid(pitch), threads=4, ray_motion=1)
-    samples, margin = engine.coding.pictures[0].planes[0].samples, engine.sequence.layouts[0].margin
+    samples, margin = engine.coding.pictures[0].planes[0].samples, engine.sequence.geometries[0].margin
 
     def inside(size):
         at = np.arange(-margin, size + margin)

@@ -10,11 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from fuzz_streams import join_units, picture_unit, split_units
+from fuzz_streams import join_packets, picture_packet, split_packets
 
 import lfcodec
 from lfcodec import ConfigError, Decoder, InputError, LensGrid, LfcodecWarning, StreamError, VideoFormat
-from lfcodec.bitstream import tape, units
+from lfcodec.bitstream import packets, tape
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import MAX_STORED, PictureHeader, SequenceHeader, code_sequence_header
 from lfcodec.decoder import memory
@@ -77,8 +77,8 @@ def only(frames, numbers):
 def crafted(format, *headers, data=b""):
     fields = Fields()
     code_sequence_header(fields, SequenceHeader(format))
-    start = units.stream_start() + units.pack_unit(units.SEQUENCE, fields.to_bytes())
-    return start + b"".join(picture_unit(Fields(), header, data) for header in headers)
+    start = packets.stream_start() + packets.make_packet(packets.SEQUENCE, fields.to_bytes())
+    return start + b"".join(picture_packet(Fields(), header, data) for header in headers)
 
 
 def test_every_cut_keeps_the_whole_frames_before_it(stream, frames, pictures):
@@ -119,14 +119,14 @@ def test_no_bit_of_the_headers_or_the_end_goes_unchecked(stream, pictures):
 
 
 @pytest.mark.parametrize("change", ["lose", "repeat", "swap"])
-def test_whole_units_out_of_place_are_announced(stream, frames, change):
+def test_whole_packets_out_of_place_are_announced(stream, frames, change):
     for index in range(1, COUNT + 1):
-        parts = split_units(stream)
+        parts = split_packets(stream)
         this, following = parts[index : index + 2]
         edits = {"lose": [following], "repeat": [this, this, following], "swap": [following, this]}
         parts[index : index + 2] = edits[change]
         for keep_going in (False, True):
-            found, errors = salvage(join_units(parts), keep_going=keep_going)
+            found, errors = salvage(join_packets(parts), keep_going=keep_going)
             assert errors and found == only(frames, found)
         touched = {(index - 1) // PERIOD, index // PERIOD}
         assert set(found) >= {number for number in range(COUNT) if number // PERIOD not in touched}
@@ -136,14 +136,14 @@ def test_a_lost_period_and_a_lost_ending(stream, frames, pictures):
     found, errors = salvage(stream[: pictures[5].offset] + stream[pictures[10].offset :], keep_going=True)
     assert found == only(frames, [*range(5), *range(10, 13)])
     assert len(errors) == 1 and "frame 5 is due" in errors[0] and errors[0].endswith("frames: 5-9")
-    found, errors = salvage(stream[: pictures[10].offset] + units.end_unit(COUNT), keep_going=True)
+    found, errors = salvage(stream[: pictures[10].offset] + packets.end_packet(COUNT), keep_going=True)
     assert len(found) == 10 and "should have 13 frames" in errors[0] and errors[0].endswith("frames: 10-12")
 
 
 def test_the_hash_catches_what_the_checksum_cannot(stream, frames, pictures):
-    parts = split_units(stream)
+    parts = split_packets(stream)
     parts[6] = replace(parts[6], payload=flipped(parts[6].payload, 12))
-    found, errors = salvage(join_units(parts))
+    found, errors = salvage(join_packets(parts))
     assert found == only(frames, range(5))
     assert errors[0].startswith(f"picture 5 (frame 5) at byte {pictures[5].offset}:")
 
@@ -226,15 +226,15 @@ def test_a_pipe_is_read_no_further_than_needed(stream, pictures):
 
 
 def test_false_sync_words_take_bounded_work(monkeypatch):
-    checked, checksum = [], units._checksum
-    decoy = units.SYNC + units.pack_unit(units.PICTURE, bytes(20_000))[:3]
+    checked, checksum = [], packets._checksum
+    decoy = packets.SYNC + packets.make_packet(packets.PICTURE, bytes(20_000))[:3]
     data = crafted(VideoFormat(64, 64)) + decoy * 10_000
-    monkeypatch.setattr(units, "_checksum", lambda body, size: checked.append(size) or checksum(body, size))
+    monkeypatch.setattr(packets, "_checksum", lambda body, size: checked.append(size) or checksum(body, size))
     assert len(salvage(data, keep_going=True)[1]) == 1 and sum(checked) < 10 * len(data)
 
 
-def test_a_unit_above_the_limit_is_not_read():
-    pipe = Pipe(crafted(VideoFormat(8, 8), PictureHeader(), data=bytes(units.largest_payload(8, 8))))
+def test_a_packet_above_the_limit_is_not_read():
+    pipe = Pipe(crafted(VideoFormat(8, 8), PictureHeader(), data=bytes(packets.largest_payload(8, 8))))
     assert "above the limit" in salvage(pipe)[1][0] and pipe.file.tell() < 100
 
 

@@ -7,7 +7,7 @@ from codec_rig import drifting, round_trip
 from lfcodec import Encoder, EncoderConfig, Frame, VideoFormat
 from lfcodec.bitstream.headers import MAX_STORED
 from lfcodec.core.state import MAX_REFERENCES
-from lfcodec.encoder.gop import GROUP, plan_group, plan_low_delay
+from lfcodec.encoder.gop import HIERARCHY, plan_hierarchy, plan_low_delay
 
 TINY = VideoFormat(16, 16, "400")
 
@@ -22,12 +22,12 @@ def check_plans(plans, stored):
 
 
 @pytest.mark.parametrize("references", range(1, 5))
-def test_a_group_codes_each_frame_once_from_pictures_that_are_kept(references):
-    for length in range(1, GROUP + 1):
+def test_a_hierarchy_codes_each_frame_once_from_pictures_that_are_kept(references):
+    for length in range(1, HIERARCHY + 1):
         for earlier in None, 0:
-            plans = plan_group(GROUP, GROUP + length, earlier, references)
-            assert sorted(plan.frame for plan in plans) == list(range(GROUP + 1, GROUP + length + 1))
-            assert GROUP + length in check_plans(plans, {GROUP, earlier})
+            plans = plan_hierarchy(HIERARCHY, HIERARCHY + length, earlier, references)
+            assert sorted(plan.frame for plan in plans) == list(range(HIERARCHY + 1, HIERARCHY + length + 1))
+            assert HIERARCHY + length in check_plans(plans, {HIERARCHY, earlier})
             assert all(len(plan.references) <= references for plan in plans)
             if references > 1:
                 assert all(min(plan.references) < plan.frame < max(plan.references) for plan in plans[1:])
@@ -41,7 +41,7 @@ def test_low_delay_refers_to_the_previous_frame_and_only_to_the_past(references)
     assert max(len(plan.references) for plan in plans) == references
 
 
-@pytest.mark.parametrize("count", [1, 2, 7, GROUP + 3, 2 * GROUP + 5])
+@pytest.mark.parametrize("count", [1, 2, 7, HIERARCHY + 3, 2 * HIERARCHY + 5])
 @pytest.mark.parametrize(
     "gop, period", [("ai", 5), ("ld", 5), *(("ra", n) for n in (1, 2, 7, 17, 19, 32, 99))]
 )
@@ -56,9 +56,14 @@ def test_any_length_and_intra_period(gop, period, count):
 
 
 def test_random_access_is_a_hierarchy_whose_qp_rises_towards_the_leaves():
-    result = round_trip(drifting("smooth", TINY, GROUP + 1), gop="ra")
-    assert [picture.frame for picture in result.pictures[:4]] == [0, GROUP, GROUP // 2, GROUP // 4]
-    qps = [result.coded[frame].qp for frame in (0, GROUP, GROUP // 2, GROUP // 4, 1)]
+    result = round_trip(drifting("smooth", TINY, HIERARCHY + 1), gop="ra")
+    assert [picture.frame for picture in result.pictures[:4]] == [
+        0,
+        HIERARCHY,
+        HIERARCHY // 2,
+        HIERARCHY // 4,
+    ]
+    qps = [result.coded[frame].qp for frame in (0, HIERARCHY, HIERARCHY // 2, HIERARCHY // 4, 1)]
     assert qps == sorted(qps) and qps[0] < qps[-1]
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from lfcodec import Encoder, EncoderConfig, LensGrid, VideoFormat, decode, encode
-from lfcodec.encoder.gop import layer_of, plan_group
+from lfcodec.encoder.gop import layer_of, plan_hierarchy
 from lfcodec.lightfield.simulator import synthesize
 
 GRID, SECONDS = LensGrid(8), 3
@@ -42,6 +42,8 @@ def test_a_rate_out_of_reach_gives_the_nearest_qp(frames, bitrate, is_extreme):
     assert decode(data) == [frame.reconstruction for frame in coded]
 
 
-@pytest.mark.parametrize("anchor, last", [(0, 16), (16, 31), (32, 41)])
-def test_the_expected_layers_are_the_planned_ones(anchor, last):
-    assert all(layer_of(plan.frame, "ra", 32, 42) == plan.layer for plan in plan_group(anchor, last, None, 4))
+@pytest.mark.parametrize("key, last", [(0, 16), (16, 31), (32, 41)])
+def test_the_expected_layers_are_the_planned_ones(key, last):
+    assert all(
+        layer_of(plan.frame, "ra", 32, 42) == plan.layer for plan in plan_hierarchy(key, last, None, 4)
+    )

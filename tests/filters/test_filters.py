@@ -28,9 +28,9 @@ block_sides = st.sampled_from([4, 8, 16, 64])
 
 
 def with_margin(plane, samples):
-    layout = plane._engine.sequence.layouts[LUMA]
-    period = layout.edge_period_x, layout.edge_period_y
-    return extend(np.asarray(samples, np.int64), layout.margin, period), layout.margin
+    geometry = plane._engine.sequence.geometries[LUMA]
+    period = geometry.edge_period_x, geometry.edge_period_y
+    return extend(np.asarray(samples, np.int64), geometry.margin, period), geometry.margin
 
 
 @examples(40)
@@ -103,7 +103,7 @@ def test_each_tile_takes_its_classs_weights_where_the_filter_is_on():
     plane.wiener_filter(np.zeros(wiener.tap_count), 37)
     weights = np.random.default_rng(0).integers(-20, 20, (CLASSES, wiener.tap_count), np.int32)
     wiener.is_on[1, 0] = 0
-    loop_filter.filter({LUMA: Filters(tuple(range(CLASSES))[::-1], weights)})
+    loop_filter.apply(LUMA, Filters(tuple(range(CLASSES))[::-1], weights))
     classes = np.array([[tile_class(wiener, top, left) for left in x[0, ::8]] for top in y[::8, 0]])
     assert (np.diff(classes // DIRECTIONS) >= 0).all(), "the activity rises with the stripes' contrast"
     assert classes[1, -2] % DIRECTIONS != classes[5, -2] % DIRECTIONS and len(np.unique(classes)) > 6
@@ -120,7 +120,7 @@ def test_the_nonlocal_mean_matches_the_twin(grid, shading, qp):
     result, state = plane.nonlocal_mean(qp), plane._engine.loop_filter._nonlocal
     assert (result != samples).any()
     (padded, margin), flat = with_margin(plane, samples), with_margin(plane, state.plane.flat)[0]
-    gains = state.layout.gain.base.astype(np.int64) if shading else None
+    gains = state.geometry.gain.base.astype(np.int64) if shading else None
     lines = state.offsets.reshape(state.direction_count, -1, 2)
     for x, y in (0, 0), (40, 32), (56, 8), (16, 48), (88, 72):
         expected = twin.nonlocal_tile(padded, flat, gains, (x + margin, y + margin), lines, state.noise)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from lfcodec.bitstream.headers import TOOL_LIMITS
+from lfcodec.bitstream.tool_mask import TOOL_LIMITS
 from lfcodec.cli import lftool
 from lfcodec.frame import CHROMA_SHIFTS, MATRICES
 from lfcodec.grid import GRID_KINDS

@@ -15,8 +15,8 @@ from fuzz_streams import MOST_PIXELS, decode_unchecked, mutate, random_stream, w
 
 from lfcodec import Decoder, EncoderConfig, LensGrid, StreamError, VideoFormat, decode, encode
 from lfcodec.bitstream.contexts import ELEMENTS
-from lfcodec.bitstream.headers import TOOL_LIMITS
 from lfcodec.bitstream.priors import PRIORS
+from lfcodec.bitstream.tool_mask import TOOL_LIMITS
 from lfcodec.decoder.job import decode_file
 from lfcodec.residual.dct import dct_matrix
 from lfcodec.residual.shear import first_entry, sheared_matrices

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 import pytest
 
-from lfcodec.jit import Int8, Ints, Packed, Samples, Struct, View, inline, kernel
+from lfcodec.jit import Cursor, Int8, Ints, Packed, Samples, Struct, inline, kernel
 from lfcodec.jit.simd import bit_length, lane_numbers, load, select, store, swap_lanes, total, transpose_tile
 
 
@@ -20,7 +20,7 @@ class Pair(Packed):
 class Item(Struct):
     small: Int8
     flag: bool
-    pairs: Annotated[View[Pair], 2]
+    pairs: Annotated[Cursor[Pair], 2]
 
 
 class Holder(Struct):
@@ -28,7 +28,7 @@ class Holder(Struct):
     scale: float
     pair: Pair
     plane: Samples
-    items: View[Item]
+    items: Cursor[Item]
 
 
 ORIGIN = Pair(0, 0)

@@ -20,8 +20,9 @@ from lfcodec import (
     decode,
     encode,
 )
-from lfcodec.bitstream.headers import RIM_RINGS, tool_conflict
-from lfcodec.bitstream.units import end_unit
+from lfcodec.bitstream.headers import RIM_RINGS
+from lfcodec.bitstream.packets import end_packet
+from lfcodec.bitstream.tool_mask import tool_conflict
 from lfcodec.cli import lfdec, lfenc, lftool
 from lfcodec.core.state import MAX_REFERENCES, Tools
 from lfcodec.encoder.analysis import layout_choice
@@ -154,7 +155,7 @@ def test_intra_periods_are_closed(config):
     frames = clip(5, grid=config.grid)
     stream = encode(frames, config)
     parts = [encode_period(frames[0], frames[start : start + 3], config, start) for start in (0, 3)]
-    assert b"".join(parts) + end_unit(5) == stream
+    assert b"".join(parts) + end_packet(5) == stream
     decoded, damaged = decode(stream), bytearray(stream)
     with Decoder(stream) as decoder:
         assert list(decoder.frames(4)) == decoded[4:]
@@ -217,7 +218,7 @@ def test_auto_asks_more_of_views_in_video(monkeypatch):
     assert "views" in tools_of(encode(frames[:1], config))
     assert "views" in tools_of(encode(frames, replace(config, gop="ai")))
     parts = [encode_period(frames[0], frames[start : start + 2], config, start) for start in (0, 2)]
-    assert b"".join(parts) + end_unit(3) == stream
+    assert b"".join(parts) + end_packet(3) == stream
 
 
 def test_a_held_first_frame_still_fixes_the_format():

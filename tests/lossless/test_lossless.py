@@ -14,7 +14,7 @@ from lfcodec import EncoderConfig, Frame, LensGrid, StreamError, VideoFormat, de
 from lfcodec.bitstream.arithmetic import READING, WRITING, finish_writing, new_coder
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, frame_hash
-from lfcodec.bitstream.units import SYNC
+from lfcodec.bitstream.packets import SYNC
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
 from lfcodec.decoder.lossless import LosslessDecoder
@@ -48,35 +48,35 @@ def header_of(format, grid):
     return SequenceHeader(format, grid, Tools(lossless=1))
 
 
-def encode_units(frames, grid, threads=1, start=0, on_frame=lambda coded: None, **settings):
+def encode_packets(frames, grid, threads=1, start=0, on_frame=lambda coded: None, **settings):
     config, team = EncoderConfig(lossless=True, grid=grid, **settings), Team(threads)
     encoder = LosslessEncoder(header_of(frames[0].format, grid), config, team, on_frame, start)
-    units = [encoder.push(frame) for frame in frames]
+    packets = [encoder.push(frame) for frame in frames]
     assert encoder.flush() == b""
     team.close()
-    return units
+    return packets
 
 
-def parse(unit):
-    """A picture unit's header and data."""
-    body = unit.removeprefix(SYNC)
+def parse(packet):
+    """A picture packet's header and data."""
+    body = packet.removeprefix(SYNC)
     start = next(index for index, byte in enumerate(body) if byte < 128) + 1
     length = sum((byte & 127) << (7 * index) for index, byte in enumerate(body[:start])) >> 2
     fields = Fields(body[start : start + length])
-    return code_picture_header(fields, PictureHeader(), body != unit), fields.rest()
+    return code_picture_header(fields, PictureHeader(), body != packet), fields.rest()
 
 
 def round_trip(frames, grid, threads=1, **settings):
     """The size of each picture."""
-    units, team = encode_units(frames, grid, threads, **settings), Team(threads)
+    packets, team = encode_packets(frames, grid, threads, **settings), Team(threads)
     decoder = LosslessDecoder(header_of(frames[0].format, grid), team)
-    for order, (frame, unit) in enumerate(zip(frames, units, strict=True)):
-        header, data = parse(unit)
+    for order, (frame, packet) in enumerate(zip(frames, packets, strict=True)):
+        header, data = parse(packet)
         decoded = decoder.decode(header, order, data)
         assert decoded == frame and header.hash == frame_hash(frame, order)
         decoded.planes[0][:] = 0  # a caller may do this
     team.close()
-    return [len(unit) for unit in units]
+    return [len(packet) for packet in packets]
 
 
 def made_up(format, kind, seed):
@@ -151,16 +151,16 @@ def test_values_stretched_to_16_bits_cost_about_the_same(clip, factor):
 )
 def test_picture_kinds_follow_the_structure(gop, start, kinds):
     frames, seen = [made_up(VideoFormat(16, 16), "ramp", seed) for seed in range(5)], []
-    units = encode_units(frames, None, start=start, on_frame=seen.append, gop=gop, intra_period=3)
+    packets = encode_packets(frames, None, start=start, on_frame=seen.append, gop=gop, intra_period=3)
     assert "".join(coded.kind for coded in seen) == kinds
-    assert [(c.index, c.size, c.qp) for c in seen] == [(start + i, len(u), 0) for i, u in enumerate(units)]
+    assert [(c.index, c.size, c.qp) for c in seen] == [(start + i, len(u), 0) for i, u in enumerate(packets)]
     assert [coded.reconstruction for coded in seen] == frames
 
 
 def test_an_intra_period_does_not_depend_on_those_before(clip):
     frames = clip + clip[:1]
-    whole = encode_units(frames, LensGrid(8), intra_period=2)
-    assert encode_units(frames[2:], LensGrid(8), start=2, intra_period=2) == whole[2:]
+    whole = encode_packets(frames, LensGrid(8), intra_period=2)
+    assert encode_packets(frames[2:], LensGrid(8), start=2, intra_period=2) == whole[2:]
 
 
 def test_stripes_give_one_stream_on_any_number_of_threads():
@@ -169,14 +169,14 @@ def test_stripes_give_one_stream_on_any_number_of_threads():
     frames = [made_up(format, "ramp", seed) for seed in range(2)]
     for plane, noise in zip(frames[0].planes, made_up(format, "noise", 0).planes, strict=True):
         plane[: len(plane) // 2] = noise[: len(plane) // 2]
-    units = encode_units(frames, grid, threads=1)
-    assert [part.kind for part in split_parts(parse(units[0])[1], 2)] == [STORED, CODED]
-    assert encode_units(frames, grid, threads=3) == units
+    packets = encode_packets(frames, grid, threads=1)
+    assert [part.kind for part in split_parts(parse(packets[0])[1], 2)] == [STORED, CODED]
+    assert encode_packets(frames, grid, threads=3) == packets
     round_trip(frames, grid, threads=2)
 
 
 def test_an_inter_picture_needs_the_one_before(clip):
-    intra, inter, _ = map(parse, encode_units(clip, None))
+    intra, inter, _ = map(parse, encode_packets(clip, None))
     decoder = LosslessDecoder(header_of(clip[0].format, None), Team(1))
     with pytest.raises(StreamError, match="does not follow its reference"):
         decoder.decode(inter[0], 1, inter[1])
@@ -188,7 +188,7 @@ def test_an_inter_picture_needs_the_one_before(clip):
 
 
 def test_a_stripe_that_ends_far_too_early_is_refused(clip):
-    header, data = parse(encode_units(clip, None)[0])
+    header, data = parse(encode_packets(clip, None)[0])
     with pytest.raises(StreamError, match="ends too early"):
         LosslessDecoder(header_of(clip[0].format, None), Team(1)).decode(header, 0, data[: len(data) // 2])
 

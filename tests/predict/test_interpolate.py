@@ -97,7 +97,7 @@ def test_subsampled_chroma_follows_the_lumas_vector(pitch, motion, vector, step)
     engine = engine_with(frame, LensGrid(pitch), ray_motion=RAY_FINE)
     ws, block = engine.workspaces[0], (40, 44, 14, 10)
     reference = engine.coding.pictures[1].planes[2].samples
-    fetch(ws, engine.sequence.layouts[2], reference, Rect(*block), motion, ws.prediction)
+    fetch(ws, engine.sequence.geometries[2], reference, Rect(*block), motion, ws.prediction)
     expected = twin.interpolate(frame.planes[2].astype(int), block, vector, step * np.eye(2))
     assert np.array_equal(ws.prediction[:10, :14], expected)
 

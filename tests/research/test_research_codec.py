@@ -17,17 +17,17 @@ from lfcodec.research import (
     Experiment,
     Simulation,
     SpeedTest,
-    bench,
     compare_files,
     encode_split,
     load_experiment,
     measure_quality,
     measure_speed,
-    points,
     run_experiment,
     summarize,
     write_report,
 )
+from lfcodec.research.bench import points
+from lfcodec.research.bench import run as bench
 from lfcodec.research.bench.clips import write_frames
 
 FORMAT, GRID = VideoFormat(64, 48), LensGrid(8)

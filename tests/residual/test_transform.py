@@ -94,15 +94,15 @@ def test_the_true_disparity_gathers_the_views_in_the_first_band(disparity):
 def test_subsampled_chroma_is_best_sheared_by_the_lumas_disparity(pitch):
     """At an odd pitch a chroma cell spans two lenses."""
     engine = engine_with(drifting("noise", VideoFormat(8, 8), 1)[0], LensGrid(pitch), lens_tree=1, shear=1)
-    ws, layout = engine.workspaces[0], engine.sequence.layouts[1]
+    ws, geometry = engine.workspaces[0], engine.sequence.geometries[1]
     lens, view = np.divmod(np.arange(16 * pitch), pitch)
     place = lens + 8 / 2**DISPARITY_BITS * (view - (pitch - 1) / 2)
-    side, cells = 8 * pitch, 8 * pitch // layout.cell_w
+    side, cells = 8 * pitch, 8 * pitch // geometry.cell_w
     ws.residual[:side, :side] = scene(place[None], place[:, None]).reshape(side, 2, side, 2).mean((1, 3))
 
     def gathered(steps):
-        shape = Shape(cells, cells, layout.cell_w, layout.cell_h)
-        transform.forward_transform(ws, layout, ws.residual, ws.prediction, shape, steps)
+        shape = Shape(cells, cells, geometry.cell_w, geometry.cell_h)
+        transform.forward_transform(ws, geometry, ws.residual, ws.prediction, shape, steps)
         return rms(ws.prediction[:cells, :cells].astype(float))
 
     assert 7 <= max(range(-16, 17), key=gathered) <= 12  # the rotation moves low frequencies a little short
@@ -115,17 +115,17 @@ def test_sparse_levels_decode_as_if_nothing_were_skipped(shape, seed, qp, is_dep
     is_4d, rng, size = lens != (1, 1), np.random.default_rng(seed), (down * lens[1], across * lens[0])
     frame, grid = drifting("noise", VideoFormat(4, 4, "400"), 1)[0], LensGrid(*lens) if is_4d else None
     engine = engine_with(frame, grid, lens_tree=is_4d, shear=is_4d, dependent_quantisation=is_dependent)
-    ws, layout, cells = engine.workspaces[0], engine.sequence.layouts[0], Shape(across, down, *lens)
+    ws, geometry, cells = engine.workspaces[0], engine.sequence.geometries[0], Shape(across, down, *lens)
     levels = np.full(np.add(size, 8), 77, np.int16)  # what lies beside the block must not count
     inside = levels[: size[0], : size[1]]
     inside[:], ws.coding.qp = 0, qp
     inside[rng.integers(0, size[0], 3), rng.integers(0, size[1], 3)] = rng.integers(-9, 10, 3)
-    for scratch in ws.residual, ws.spare, ws.other_spare, ws.third_spare:
+    for scratch in ws.residual, ws.transposed, ws.first_pass, ws.between_cells:
         scratch[:] = 12345
-    decode_residual(ws, layout, levels, ws.residual, cells, steps)
+    decode_residual(ws, geometry, levels, ws.residual, cells, steps)
     step = quantiser_step(qp, is_dependent) / 2**STEP_BITS
     ws.prediction[: size[0], : size[1]] = np.sign(inside) * np.floor(abs(inside) * step + 0.5)
-    transform.inverse_transform(ws, layout, ws.prediction, cells, steps, size[1], size[0])
+    transform.inverse_transform(ws, geometry, ws.prediction, cells, steps, size[1], size[0])
     assert np.array_equal(ws.residual[: size[0], : size[1]], ws.prediction[: size[0], : size[1]])
 
 

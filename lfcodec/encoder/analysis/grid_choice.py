@@ -7,7 +7,7 @@ from typing import Literal
 
 from lfcodec.errors import ConfigError, InputError
 from lfcodec.frame import Frame
-from lfcodec.grid import GRID_KINDS, LensGrid, Point
+from lfcodec.grid import GRID_KINDS, LensGrid, Position
 from lfcodec.io.inputs import open_input
 from lfcodec.io.source import PathLike, warn
 
@@ -20,7 +20,7 @@ class GridChoice:
     calibration: PathLike | None = None
     white: PathLike | None = None
     kind: str | None = None
-    origin: Point | Literal["auto"] | None = None
+    origin: Position | Literal["auto"] | None = None
     detect: bool = True
 
     def __post_init__(self) -> None:

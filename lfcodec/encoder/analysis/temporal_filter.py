@@ -91,8 +91,8 @@ def filter_row(f: TemporalFilter, row: int) -> None:
     d, coding = f.decider, f.decider.ws.coding
     sequence, block, d.depth = coding.sequence, d.drafts[0], 0
     for y in range(row * CTU_UNITS, min((row + 1) * CTU_UNITS, sequence.units_y), BLOCK_UNITS):
-        for source in range(2 * coding.reference_count + 2):
-            d.found[0, source] = Motion(0, 0, source >> 1, source & 1)
+        for space in range(2 * coding.reference_count + 2):
+            d.found[0, space] = Motion(0, 0, space >> 1, space & 1)
         for x in range(0, sequence.units_x, BLOCK_UNITS):
             rect = Rect(x, y, min(BLOCK_UNITS, sequence.units_x - x), min(BLOCK_UNITS, sequence.units_y - y))
             clear_block(block, rect, 0)

@@ -58,9 +58,9 @@ def find_residual(d: Decider, block: Block, plane: int) -> float:
 @kernel
 def quantise(d: Decider, residual: Ints, levels: Int16s, area: Rect, plane: int, disparity: int) -> float:
     """What coding the residual changes in the cost; NEVER if no level is worth sending."""
-    layout = d.ws.coding.sequence.layouts[plane]
-    forward_transform(d.ws, layout, residual, d.trellis.coefficients, shape_of(layout, area), disparity)
-    change = choose_levels(d.trellis, levels, shape_of(layout, area), plane != LUMA)
+    geometry = d.ws.coding.sequence.geometries[plane]
+    forward_transform(d.ws, geometry, residual, d.trellis.coefficients, shape_of(geometry, area), disparity)
+    change = choose_levels(d.trellis, levels, shape_of(geometry, area), plane != LUMA)
     if change == NEVER:
         return NEVER
     # The rounded matrices gain or lose a few thousandths of the energy, which can outweigh the whole cost.

@@ -5,7 +5,7 @@ from lfcodec.core.blocks import NOT_MERGED, Block, Motion, Rect, clear_block, ha
 from lfcodec.core.rows import widen
 from lfcodec.core.state import LUMA, plane_rect
 from lfcodec.encoder.blocks.block_cost import try_block
-from lfcodec.encoder.blocks.decider import NOWHERE, REMEMBERED, SOURCES, Decider
+from lfcodec.encoder.blocks.decider import NOWHERE, REMEMBERED, SPACES, Decider
 from lfcodec.encoder.blocks.disparity_decision import guess_disparity, try_other_disparities
 from lfcodec.encoder.blocks.inter_decision import try_merge, try_more_hypotheses, try_searched
 from lfcodec.encoder.blocks.intra_decision import try_chroma_modes, try_intra
@@ -40,13 +40,11 @@ def is_settled(d: Decider, rect: Rect) -> bool:
 def _inherit_findings(d: Decider, rect: Rect) -> None:
     """Start from what the parent found. A CTU starts afresh, so it does not depend on its thread."""
     depth, coding = d.depth, d.ws.coding
-    for source in range(2 * coding.reference_count + 2):
-        d.found[depth, source] = (
-            d.found[depth - 1, source] if depth else Motion(0, 0, source >> 1, source & 1)
-        )
-        remembered = d.remembered.at(depth * SOURCES + source, 0)
+    for space in range(2 * coding.reference_count + 2):
+        d.found[depth, space] = d.found[depth - 1, space] if depth else Motion(0, 0, space >> 1, space & 1)
+        remembered = d.remembered.at(depth * SPACES + space, 0)
         for rank in range(REMEMBERED):
-            remembered[rank] = remembered[-SOURCES, rank] if depth else NOWHERE
+            remembered[rank] = remembered[-SPACES, rank] if depth else NOWHERE
     if coding.sequence.tools.shear:
         d.disparities[depth] = d.disparities[depth - 1] if depth else predicted_disparity(d.ws, rect)
         if d.binary_depth == 0 and depth <= (0 if coding.reference_count else d.effort.search_depth):

@@ -4,13 +4,13 @@ from lfcodec.bitstream.arithmetic import Coder
 from lfcodec.core.blocks import Block, Motion
 from lfcodec.core.state import LevelPlane, Picture, Workspace
 from lfcodec.encoder.blocks.trellis_group import Trellis
-from lfcodec.encoder.search.probe import Matcher, Point, Search
-from lfcodec.jit import Floats, Ints, Struct, View
+from lfcodec.encoder.search.probe import Matcher, Search, WholeVector
+from lfcodec.jit import Cursor, Floats, Ints, Struct
 
 REMEMBERED = 16
-NOWHERE = Point(-32768, 0)  # ends a list of remembered vectors
+NOWHERE = WholeVector(-32768, 0)  # ends a list of remembered vectors
 MAX_DEPTH = 8  # four quad splits, three binary ones, and the leaf
-SOURCES = 16  # a source of hypotheses is 2 * reference + ray flag
+SPACES = 16  # a search space is 2 * reference + ray flag
 
 
 class Effort(Struct):
@@ -50,9 +50,9 @@ class Statistics(Struct):
 class Candidate(Struct):
     """A way to code a rectangle: blocks, and their levels relative to its corner."""
 
-    blocks: View[Block]
+    blocks: Cursor[Block]
     count: int
-    level_planes: View[LevelPlane]
+    level_planes: Cursor[LevelPlane]
 
 
 class Decider(Struct):
@@ -72,19 +72,19 @@ class Decider(Struct):
     best: Candidate  # the cheapest block for this node so far
     best_cost: float
     best_estimate: float  # the lowest quick estimate for this node so far
-    saved: View[Candidate]  # per depth, a node's best coding while its splits are tried
-    drafts: View[Block]
+    saved: Cursor[Candidate]  # per depth, a node's best coding while its splits are tried
+    drafts: Cursor[Block]
     original: Ints  # the block's luma
     residual: Ints
-    split_levels: View[LevelPlane]  # per depth of the transform tree
+    split_levels: Cursor[LevelPlane]  # per depth of the transform tree
     costs: Floats  # scratch: per intra mode or merge candidate
     split_costs: Floats  # [depth, split]
     disparities: Ints  # per depth: the source's own
     skips_in_a_row: Ints  # per depth: for how many nodes up the best single block is a skip
     matcher: Matcher
     search: Search
-    found: View[Motion]  # [depth, source]: the last vector found there
+    found: Cursor[Motion]  # [depth, space]: the last vector found there
     found_costs: Floats  # the same way
     lowest_found: Floats  # per depth
-    remembered: View[Point]  # [depth and source, rank]: the best vectors of a wide search
+    remembered: Cursor[WholeVector]  # [depth and space, rank]: the best vectors of a wide search
     last_cost: float  # of the latest search

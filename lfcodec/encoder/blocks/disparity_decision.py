@@ -15,12 +15,12 @@ from lfcodec.residual.transform import RESIDUAL_SHIFT, forward_transform
 @kernel
 def _spread_of_energy(d: Decider, area: Rect, disparity: int) -> int:
     """Lower for a transform of `d.residual` that packs it into fewer coefficients."""
-    layout, coefficients, step = (
-        d.ws.coding.sequence.layouts[LUMA],
+    geometry, coefficients, step = (
+        d.ws.coding.sequence.geometries[LUMA],
         d.trellis.coefficients,
         d.trellis.threshold,
     )
-    forward_transform(d.ws, layout, d.residual, coefficients, shape_of(layout, area), disparity)
+    forward_transform(d.ws, geometry, d.residual, coefficients, shape_of(geometry, area), disparity)
     result = 0
     for x in range(0, area.w, LANES):
         sums = splat(0)

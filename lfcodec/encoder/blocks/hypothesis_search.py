@@ -3,21 +3,21 @@
 from lfcodec.core.blocks import SELF, Block, Motion, Rect
 from lfcodec.core.rows import copy_ints
 from lfcodec.core.state import LUMA, plane_rect
-from lfcodec.encoder.blocks.decider import NOWHERE, REMEMBERED, SOURCES, Decider
+from lfcodec.encoder.blocks.decider import NOWHERE, REMEMBERED, SPACES, Decider
 from lfcodec.encoder.blocks.distortion import satd
 from lfcodec.encoder.blocks.trellis import NEVER
 from lfcodec.encoder.search.lattice import descend_from_shortlist
 from lfcodec.encoder.search.patterns import note, shortlist
 from lfcodec.encoder.search.probe import (
     REJECTED,
-    Point,
     Search,
+    WholeVector,
     fraction_bits,
     is_allowed,
     probe,
     vector_cost,
 )
-from lfcodec.jit import View, inline, kernel
+from lfcodec.jit import Cursor, inline, kernel
 from lfcodec.jit.simd import LANES, call_address, load, store
 from lfcodec.predict.inter import WEIGHT_BITS, hypothesis_weight, predict_inter
 from lfcodec.predict.interpolate import PHASES, displaced, fetch, interpolate
@@ -29,7 +29,7 @@ _OTHERS = 1  # the draft that holds a block's other hypotheses
 
 
 @inline
-def source_of(motion: Motion) -> int:
+def space_of(motion: Motion) -> int:
     return 2 * motion.ref + motion.ray
 
 
@@ -58,9 +58,9 @@ def aim_at_remainder(d: Decider, block: Block, slot: int) -> None:
 @kernel
 def _error_in_some_views(d: Decider, motion: Motion) -> float:
     """In the lens tree all views move alike, so a few rows of them stand for the block."""
-    matcher, layout, area = d.matcher, d.ws.coding.sequence.layouts[LUMA], d.matcher.area
-    place, cell_h = displaced(layout, area, motion), layout.cell_h
-    size, count, error = Rect(layout.cell_w, 1, area.w, area.h // cell_h), min(_VIEW_ROWS, cell_h), 0
+    matcher, geometry, area = d.matcher, d.ws.coding.sequence.geometries[LUMA], d.matcher.area
+    place, cell_h = displaced(geometry, area, motion), geometry.cell_h
+    size, count, error = Rect(geometry.cell_w, 1, area.w, area.h // cell_h), min(_VIEW_ROWS, cell_h), 0
     for index in range(count):
         v = (2 * index + 1) * cell_h // (2 * count)
         source = matcher.reference.at(place.y + v, place.x).with_stride(matcher.reference.stride * cell_h)
@@ -72,27 +72,27 @@ def _error_in_some_views(d: Decider, motion: Motion) -> float:
 
 @kernel
 def _exact_cost(d: Decider, motion: Motion) -> float:
-    matcher, layout, area = d.matcher, d.ws.coding.sequence.layouts[LUMA], d.matcher.area
+    matcher, geometry, area = d.matcher, d.ws.coding.sequence.geometries[LUMA], d.matcher.area
     if not is_allowed(matcher, motion):
         return NEVER
-    if motion.ray and layout.cell_h > 1:
+    if motion.ray and geometry.cell_h > 1:
         error = _error_in_some_views(d, motion)
     else:
-        fetch(d.ws, layout, matcher.reference, area, motion, d.ws.prediction)
+        fetch(d.ws, geometry, matcher.reference, area, motion, d.ws.prediction)
         if matcher.is_shaded:
-            reshade(layout, area, d.ws.prediction)
+            reshade(geometry, area, d.ws.prediction)
         error = satd(matcher.target, d.ws.prediction, area.w, area.h)
     return error * matcher.weight + vector_cost(matcher, motion.x, motion.y)
 
 
 @inline
-def _whole(motion: Motion) -> Point:
+def _whole(motion: Motion) -> WholeVector:
     bits = fraction_bits(motion)
-    return Point((motion.x + (1 << (bits - 1))) >> bits, (motion.y + (1 << (bits - 1))) >> bits)
+    return WholeVector((motion.x + (1 << (bits - 1))) >> bits, (motion.y + (1 << (bits - 1))) >> bits)
 
 
 @kernel
-def _centre_window(d: Decider, centre: Point, reach: int) -> None:
+def _centre_window(d: Decider, centre: WholeVector, reach: int) -> None:
     limit = (MAX_VECTOR >> fraction_bits(d.matcher.predictor)) - 2  # leaves room for the fractions
     left, top = max(centre.x - reach, -limit), max(centre.y - reach, -limit)
     d.matcher.window = Rect(
@@ -103,12 +103,12 @@ def _centre_window(d: Decider, centre: Point, reach: int) -> None:
 
 @kernel
 def _start_search(d: Decider, hint: Motion) -> None:
-    """Probe the predictors, no motion, and what was found for this source in the parent node."""
-    matcher, search, kind, layout = (
+    """Probe the predictors, no motion, and what was found for this space in the parent node."""
+    matcher, search, kind, geometry = (
         d.matcher,
         d.search,
         d.matcher.predictor,
-        d.ws.coding.sequence.layouts[LUMA],
+        d.ws.coding.sequence.geometries[LUMA],
     )
     search.x, search.y, search.width, search.height = (
         matcher.area.x,
@@ -118,23 +118,23 @@ def _start_search(d: Decider, hint: Motion) -> None:
     )
     reach = d.effort.search_range or max(64, int(2.5 * search.pitch))
     if kind.ray:
-        reach = max((reach << 8) // layout.across.x, 4)
+        reach = max((reach << 8) // geometry.across.x, 4)
     first, second = _whole(kind), _whole(matcher.other_predictor)
     matcher.best, matcher.best_cost, search.shortlist_count = first, REJECTED, 0
     search.best_x, search.best_y, search.best_cost = first.x, first.y, REJECTED
-    _centre_window(d, Point(0, 0), d.effort.ss_range if kind.ref == SELF else MAX_VECTOR)
+    _centre_window(d, WholeVector(0, 0), d.effort.ss_range if kind.ref == SELF else MAX_VECTOR)
     if probe(search, first.x, first.y) > (REJECTED if first == second else probe(search, second.x, second.y)):
         first, second = second, first
     search.other_predictor_x, search.other_predictor_y = second.x, second.y
     if kind.ref != SELF:
         _centre_window(d, first, reach)
-    for start in (_whole(hint), _whole(d.found[max(d.depth - 1, 0), source_of(kind)]), Point(0, 0)):
+    for start in (_whole(hint), _whole(d.found[max(d.depth - 1, 0), space_of(kind)]), WholeVector(0, 0)):
         if start != first and start != matcher.best:
             probe(search, start.x, start.y)
 
 
 @kernel
-def _search_remembered(search: Search, remembered: View[Point]) -> None:
+def _search_remembered(search: Search, remembered: Cursor[WholeVector]) -> None:
     """A quick search: downhill from the best of the predictors and of a wide search's runners-up."""
     note(search, search.best_x, search.best_y, search.best_cost, 2)
     for rank in range(REMEMBERED):
@@ -203,7 +203,7 @@ def search_hypothesis(
 
 @kernel
 def search_from_predictors(d: Decider, block: Block, hint: Motion, is_wide: bool, to_beat: float) -> Motion:
-    """The best vector for the target, into the source of `hint`; its cost is left in `d.last_cost`.
+    """The best vector for the target, into the space of `hint`; its cost is left in `d.last_cost`.
 
     Fractions are searched only if the whole-sample vector's cost is below `to_beat`.
     """
@@ -212,7 +212,7 @@ def search_from_predictors(d: Decider, block: Block, hint: Motion, is_wide: bool
     matcher.reference = plane.flat if block.is_shaded else plane.samples
     matcher.precision_shift = shift = precision_shift(ws, hint)
     _start_search(d, hint)
-    remembered = d.remembered.at(d.depth * SOURCES + source_of(hint), 0)
+    remembered = d.remembered.at(d.depth * SPACES + space_of(hint), 0)
     if is_wide:
         _search_widely(d, hint)
         if block.count == 1:

@@ -53,15 +53,15 @@ def describe_motion(d: Decider, block: Block) -> None:
 
 
 @inline
-def _is_source(d: Decider, source: int) -> bool:
-    tools, ref, ray = d.ws.coding.sequence.tools, source >> 1, source & 1
+def _is_space(d: Decider, space: int) -> bool:
+    tools, ref, ray = d.ws.coding.sequence.tools, space >> 1, space & 1
     if ref == SELF:
         return tools.self_similarity != 0 and not ray
     return tools.ray_motion != 0 if ray else not tools.ray_only
 
 
 @inline
-def _source_count(d: Decider) -> int:
+def _space_count(d: Decider) -> int:
     return 2 * (d.ws.coding.reference_count + 1)
 
 
@@ -71,17 +71,17 @@ def _is_wide(d: Decider) -> bool:
 
 
 @inline
-def _was_far_behind(d: Decider, source: int) -> bool:
-    """Whether a source did too badly in the parent node to be searched here. Small nodes are stricter."""
+def _was_far_behind(d: Decider, space: int) -> bool:
+    """Whether a space did too badly in the parent node to be searched here. Small nodes are stricter."""
     margin = d.effort.source_margin / (400 if d.binary_depth else 100 * d.depth)
-    return d.found_costs[d.depth - 1, source] > d.lowest_found[d.depth - 1] * (1 + margin)
+    return d.found_costs[d.depth - 1, space] > d.lowest_found[d.depth - 1] * (1 + margin)
 
 
 @inline
-def _is_promising(d: Decider, source: int) -> bool:
-    """Whether a source did well enough alone to be searched for a further hypothesis."""
+def _is_promising(d: Decider, space: int) -> bool:
+    """Whether a space did well enough alone to be searched for a further hypothesis."""
     limit = d.lowest_found[d.depth] * (1 + d.effort.source_margin / 100)
-    return 0 <= d.found_costs[d.depth, source] < min(limit, NEVER)
+    return 0 <= d.found_costs[d.depth, space] < min(limit, NEVER)
 
 
 @inline
@@ -93,34 +93,34 @@ def _deserves_wide_search(d: Decider, kind: Motion, slot: int) -> bool:
 
 @kernel
 def _search_first(d: Decider, draft: Block) -> bool:
-    """Search every source for a single hypothesis, and leave the best in the draft."""
+    """Search every space for a single hypothesis, and leave the best in the draft."""
     draft.count = draft.sent_count = 1
     aim_at_remainder(d, draft, 0)
     lowest = NEVER
-    for source in range(_source_count(d)):
-        d.found_costs[d.depth, source] = NEVER
-        hint = d.found[d.depth, source]
-        if not _is_source(d, source):
+    for space in range(_space_count(d)):
+        d.found_costs[d.depth, space] = NEVER
+        hint = d.found[d.depth, space]
+        if not _is_space(d, space):
             continue
-        if d.depth and _was_far_behind(d, source):
-            d.found_costs[d.depth, source] = _PASSED_OVER
+        if d.depth and _was_far_behind(d, space):
+            d.found_costs[d.depth, space] = _PASSED_OVER
             continue
-        d.found[d.depth, source] = search_hypothesis(d, draft, 0, hint, _is_wide(d), lowest * _WORTH_REFINING)
-        d.found_costs[d.depth, source] = cost = d.last_cost + d.root_lam * (source >> 1)
+        d.found[d.depth, space] = search_hypothesis(d, draft, 0, hint, _is_wide(d), lowest * _WORTH_REFINING)
+        d.found_costs[d.depth, space] = cost = d.last_cost + d.root_lam * (space >> 1)
         if cost < lowest:
-            draft.motions[0], lowest = d.found[d.depth, source], cost
+            draft.motions[0], lowest = d.found[d.depth, space], cost
     d.lowest_found[d.depth] = lowest
     return lowest < NEVER
 
 
 @kernel
 def _add_hypothesis(d: Decider, draft: Block) -> bool:
-    """Search the promising sources for one more hypothesis."""
+    """Search the promising spaces for one more hypothesis."""
     slot, lowest, best = draft.count, NEVER, Motion(0, 0, SELF, 0)
     draft.count, draft.sent_count, aimed_for = slot + 1, draft.sent_count + 1, -1
-    for source in range(_source_count(d)):
-        hint = d.found[d.depth, source]
-        if not _is_promising(d, source):
+    for space in range(_space_count(d)):
+        hint = d.found[d.depth, space]
+        if not _is_promising(d, space):
             continue
         if hint.ref == SELF and _self_count(draft, slot) >= d.ws.coding.sequence.tools.self_similarity:
             continue

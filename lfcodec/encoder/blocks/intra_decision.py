@@ -47,7 +47,7 @@ def _rank_angles(d: Decider, shape: Shape, likely: LikelyModes) -> None:
 @kernel
 def try_intra(d: Decider, draft: Block) -> None:
     ws, likely = d.ws, likely_modes(d.ws, draft.rect)
-    shape = shape_of(ws.coding.sequence.layouts[LUMA], plane_rect(ws.coding.sequence, draft.rect, LUMA))
+    shape = shape_of(ws.coding.sequence.geometries[LUMA], plane_rect(ws.coding.sequence, draft.rect, LUMA))
     gather_border(ws, draft.rect, LUMA)
     for mode in range(INTRA_MODES):
         d.costs[mode] = NEVER
@@ -80,7 +80,7 @@ def try_chroma_modes(d: Decider, draft: Block) -> None:
         widen(d.source.planes[plane].samples.at(area.y, area.x), d.residual, area.w, area.h)
         for index in range(count):
             mode = OTHER_CHROMA_MODES[index - 1] if index else draft.luma_mode
-            predict_intra(ws, shape_of(sequence.layouts[plane], area), mode, ws.prediction)
+            predict_intra(ws, shape_of(sequence.geometries[plane], area), mode, ws.prediction)
             d.costs[index] += satd(d.residual, ws.prediction, area.w, area.h)
     index, _ = take_cheapest(d, count)
     if index:

@@ -14,7 +14,7 @@ from lfcodec.core.state import LUMA, Sequence, Workspace
 from lfcodec.encoder.blocks.decider import (
     MAX_DEPTH,
     REMEMBERED,
-    SOURCES,
+    SPACES,
     Candidate,
     Decider,
     Effort,
@@ -23,7 +23,7 @@ from lfcodec.encoder.blocks.decider import (
 from lfcodec.encoder.blocks.trellis_group import new_trellis
 from lfcodec.encoder.search import find_search
 from lfcodec.encoder.search.lattice import self_lattice
-from lfcodec.encoder.search.probe import SHORTLIST_ROOM, Matcher, Point, Search, SearchOptions
+from lfcodec.encoder.search.probe import SHORTLIST_ROOM, Matcher, Search, SearchOptions, WholeVector
 from lfcodec.switches import MCPNS_PATTERNS, Switches
 
 
@@ -52,10 +52,10 @@ def new_decider(ws: Workspace, effort: Effort, switches: Switches) -> Decider:
     d.original, d.residual = new_scratch(sequence), new_scratch(sequence)
     d.split_levels = new_level_planes([(side, side)] * 2)
     d.costs, d.split_costs = np.zeros(INTRA_MODES), np.zeros((MAX_DEPTH, 8))
-    d.found = np.zeros((MAX_DEPTH, SOURCES), Motion.dtype)
-    d.found_costs, d.lowest_found = np.zeros((MAX_DEPTH, SOURCES)), np.zeros(MAX_DEPTH)
+    d.found = np.zeros((MAX_DEPTH, SPACES), Motion.dtype)
+    d.found_costs, d.lowest_found = np.zeros((MAX_DEPTH, SPACES)), np.zeros(MAX_DEPTH)
     d.skips_in_a_row, d.disparities = np.zeros((2, MAX_DEPTH), np.int32)
-    d.remembered = np.zeros((MAX_DEPTH * SOURCES, REMEMBERED), Point.dtype)
+    d.remembered = np.zeros((MAX_DEPTH * SPACES, REMEMBERED), WholeVector.dtype)
     d.matcher = Matcher(ws=ws, target=new_scratch(sequence))
     d.search = _new_search(d.matcher, switches)
     return d
@@ -72,11 +72,11 @@ def _new_search(matcher: Matcher, switches: Switches) -> Search:
         setattr(options, name, getattr(switches, name))
     search = Search(_matcher=matcher, options=options)
     search.shortlist, search.shortlist_costs = (
-        np.zeros(SHORTLIST_ROOM, Point.dtype),
+        np.zeros(SHORTLIST_ROOM, WholeVector.dtype),
         np.zeros(SHORTLIST_ROOM, np.int64),
     )
-    layout = matcher.ws.coding.sequence.layouts[LUMA]
-    search.across_x, search.across_y = layout.across.x / 256, layout.across.y / 256
-    search.down_x, search.down_y = layout.down.x / 256, layout.down.y / 256
-    search.pitch = math.sqrt(layout.across.x**2 + layout.across.y**2) / 256
+    geometry = matcher.ws.coding.sequence.geometries[LUMA]
+    search.across_x, search.across_y = geometry.across.x / 256, geometry.across.y / 256
+    search.down_x, search.down_y = geometry.down.x / 256, geometry.down.y / 256
+    search.pitch = math.sqrt(geometry.across.x**2 + geometry.across.y**2) / 256
     return search

@@ -24,7 +24,7 @@ from lfcodec.bitstream.expectation import (
     nonzero_context,
 )
 from lfcodec.core.blocks import Rect
-from lfcodec.jit import Bytes, Ints, Struct, Vec, View, inline, kernel
+from lfcodec.jit import Bytes, Cursor, Ints, Struct, Vec, inline, kernel
 from lfcodec.jit.simd import LANES, bit_length, lane_numbers, load, pick, select, splat, store
 from lfcodec.residual.quantise import MAX_MAGNITUDE, NEXT_STATE, STATES, multiple_of_step
 
@@ -58,8 +58,8 @@ class Visit(Struct):
 
     group: Rect  # in the block
     first_step: int  # in `Trellis.decisions`
-    earlier: Annotated[View[Int32], STATES]  # per final state, the path before this group
-    found: Annotated[View[Int32], STATES]  # and how many levels it chose in this group
+    earlier: Annotated[Cursor[Int32], STATES]  # per final state, the path before this group
+    found: Annotated[Cursor[Int32], STATES]  # and how many levels it chose in this group
 
 
 class Trellis(Struct):
@@ -77,7 +77,7 @@ class Trellis(Struct):
     offset: float  # what turns `costs` into costs relative to coding nothing
     spread: Ints  # [row of the group, state]: see _ROW_SPREAD
     decisions: Ints  # [step, state]: magnitude * 8 + the state before
-    visits: View[Visit]
+    visits: Cursor[Visit]
     visit_count: int
     step_count: int
     worthwhile: Bytes  # per group, laid out as `Expectation.groups`

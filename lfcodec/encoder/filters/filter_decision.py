@@ -29,7 +29,7 @@ def choose_filters(
     if _expected_gain(sums, filters) <= lam * bits:
         return None
     wiener.is_on.fill(1)
-    loop_filter.filter({plane: filters})
+    loop_filter.apply(plane, filters)
     gains = [0.0] * len(wiener.is_on)
 
     def switch_row(_: int, row: int) -> None:
@@ -40,8 +40,8 @@ def choose_filters(
 
 
 def _correlate(wiener: Wiener, original: np.ndarray, team: Team) -> np.ndarray:
-    size, rows = wiener.tap_count + 1, wiener.layout.height // TILE
-    step = max(rows * (wiener.layout.width // TILE) // _ENOUGH_TILES, 1)
+    size, rows = wiener.tap_count + 1, wiener.geometry.height // TILE
+    step = max(rows * (wiener.geometry.width // TILE) // _ENOUGH_TILES, 1)
     sums = np.zeros((team.size, wiener.class_count * size, size), np.int64)
     taps = np.zeros((team.size, size, TILE * TILE), np.int32)
 

@@ -44,7 +44,7 @@ def _gather_tile(wiener: Wiener, original: Samples, top: int, left: int, taps: I
 def _accumulate_row(wiener: Wiener, original: Samples, top: int, step: int, taps: Ints, sums: Longs) -> None:
     """Add every `step`-th whole tile of a row of tiles to `sums`: per class, a square of products."""
     size = wiener.tap_count + 1
-    for left in range(top // TILE * 5 % step * TILE, wiener.layout.width - TILE + 1, step * TILE):
+    for left in range(top // TILE * 5 % step * TILE, wiener.geometry.width - TILE + 1, step * TILE):
         _gather_tile(wiener, original, top, left, taps)
         square = sums.at(tile_class(wiener, top, left) * size, 0)
         for i in range(size):
@@ -151,13 +151,13 @@ def train_filters(sums: np.ndarray, lam: float) -> Filters:
 @kernel
 def switch_squares(wiener: Wiener, original: Samples, row: int, margin: float) -> float:
     """Keep the filter on in a row's squares where it harms by less than `margin`; return the gain."""
-    layout, gain = wiener.layout, 0.0
-    high, wide = SWITCH_SIZE >> layout.shift_y, SWITCH_SIZE >> layout.shift_x
+    geometry, gain = wiener.geometry, 0.0
+    high, wide = SWITCH_SIZE >> geometry.shift_y, SWITCH_SIZE >> geometry.shift_x
     top = row * high
-    for left in range(0, layout.width, wide):
+    for left in range(0, geometry.width, wide):
         width, height, wanted = (
-            min(wide, layout.width - left),
-            min(high, layout.height - top),
+            min(wide, geometry.width - left),
+            min(high, geometry.height - top),
             original.at(top, left),
         )
         change = squared_error(wanted, wiener.source.at(top, left), width, height)

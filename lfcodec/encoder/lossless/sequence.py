@@ -7,7 +7,7 @@ import numpy as np
 from lfcodec.bitstream.arithmetic import WRITING, finish_writing, new_coder
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, frame_hash
-from lfcodec.bitstream.units import PICTURE, SYNC, pack_unit
+from lfcodec.bitstream.packets import PICTURE, SYNC, make_packet
 from lfcodec.config import EncoderConfig
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
@@ -40,7 +40,7 @@ class LosslessEncoder:
         header, fields = self._header_for(number, frame), Fields()
         code_picture_header(fields, header, header.is_intra)
         payload = fields.to_bytes() + join_parts(self._encode_stripes(frame, header.is_intra))
-        data = (SYNC if header.is_intra else b"") + pack_unit(PICTURE, payload)
+        data = (SYNC if header.is_intra else b"") + make_packet(PICTURE, payload)
         self._on_frame(CodedFrame(number, frame, frame, len(data), 0, "I" if header.is_intra else "P"))
         return data
 

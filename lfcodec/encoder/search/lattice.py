@@ -15,7 +15,7 @@ from lfcodec.encoder.search.patterns import (
     shortlist,
     star_refinement,
 )
-from lfcodec.encoder.search.probe import REJECTED, Point, Search, probe
+from lfcodec.encoder.search.probe import REJECTED, Search, WholeVector, probe
 from lfcodec.jit import inline, kernel
 
 _KEPT = 16
@@ -59,13 +59,15 @@ def descend_from_shortlist(search: Search, count: int) -> None:
 
 
 @kernel
-def _scan_line(search: Search, start: Point, step_x: float, step_y: float, first: int, last: int) -> None:
+def _scan_line(
+    search: Search, start: WholeVector, step_x: float, step_y: float, first: int, last: int
+) -> None:
     """Probe a line, from `first` to `last` samples along its steeper axis, and shortlist its dips."""
     longer = max(abs(step_x), abs(step_y))
     step_x, step_y = step_x / longer, step_y / longer
     stride, before, previous, at = 1 + int(search.pitch) // 16, REJECTED, REJECTED, start
     for step in range(first, last + 2 * stride, stride):
-        point = Point(start.x + nearest(step * step_x), start.y + nearest(step * step_y))
+        point = WholeVector(start.x + nearest(step * step_x), start.y + nearest(step * step_y))
         cost = probe(search, point.x, point.y)
         if before > previous <= cost:
             note(search, at.x, at.y, previous, _KEPT)
@@ -79,7 +81,7 @@ def lattice(search: Search) -> None:
     if search.pitch == 0:
         star_refinement(search, search.range)
         return
-    centre, reach = Point(search.best_x, search.best_y), int(1.5 * search.pitch)
+    centre, reach = WholeVector(search.best_x, search.best_y), int(1.5 * search.pitch)
     _probe_lenses(search, centre.x, centre.y, min(1 + int(search.range / search.pitch), 4), _KEPT)
     for index in range(_neighbour_count(search)):
         across, down = _NEIGHBOURS[index, 0], _NEIGHBOURS[index, 1]
@@ -95,7 +97,7 @@ def _scan_decoded(search: Search, step_x: float, step_y: float, length: float) -
     longer = max(abs(step_x), abs(step_y))
     first = search.height * longer / -step_y if step_y < 0 else search.range
     first = min(first, search.width * longer / -step_x) if step_x < 0 else first
-    _scan_line(search, Point(0, 0), step_x, step_y, int(first), int(min(first + length, search.range)))
+    _scan_line(search, WholeVector(0, 0), step_x, step_y, int(first), int(min(first + length, search.range)))
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Pieces that several searches share."""
 
-from lfcodec.encoder.search.probe import REJECTED, SHORTLIST_ROOM, Point, Search, probe
+from lfcodec.encoder.search.probe import REJECTED, SHORTLIST_ROOM, Search, WholeVector, probe
 from lfcodec.jit import inline, kernel
 
 
@@ -72,11 +72,11 @@ def note(search: Search, x: int, y: int, cost: int, size: int) -> None:
     if cost == REJECTED or (search.shortlist_count >= size and cost >= search.shortlist_costs[place]):
         return
     for index in range(search.shortlist_count):
-        if search.shortlist[index] == Point(x, y):
+        if search.shortlist[index] == WholeVector(x, y):
             return
     search.shortlist_count = place + 1
     while place and search.shortlist_costs[place - 1] > cost:
         search.shortlist[place] = search.shortlist[place - 1]
         search.shortlist_costs[place] = search.shortlist_costs[place - 1]
         place -= 1
-    search.shortlist[place], search.shortlist_costs[place] = Point(x, y), cost
+    search.shortlist[place], search.shortlist_costs[place] = WholeVector(x, y), cost

@@ -3,7 +3,7 @@
 from lfcodec.core.blocks import PIXEL_BITS, SELF, Motion, Rect
 from lfcodec.core.state import LUMA, Workspace
 from lfcodec.encoder.blocks.distortion import sad, shaded_sad
-from lfcodec.jit import Ints, Longs, Packed, Samples, Struct, View, inline, kernel
+from lfcodec.jit import Cursor, Ints, Longs, Packed, Samples, Struct, inline, kernel
 from lfcodec.jit.simd import bit_length
 from lfcodec.predict.interpolate import PHASE_BITS, displaced
 from lfcodec.predict.self_similarity import is_decoded
@@ -13,7 +13,7 @@ ANYWHERE, ABOVE, BESIDE = range(3)
 SHORTLIST_ROOM = 64
 
 
-class Point(Packed):
+class WholeVector(Packed):
     x: int
     y: int
 
@@ -33,7 +33,7 @@ class Matcher(Struct):
     weight: float  # the hypothesis's share of the prediction
     lam: float  # the cost of a bit
     window: Rect  # of whole vectors
-    best: Point
+    best: WholeVector
     best_cost: int
     points: int  # probes so far, in all searches
 
@@ -73,7 +73,7 @@ class Search(Struct):
     best_y: int
     best_cost: int
     options: SearchOptions
-    shortlist: View[Point]  # see `patterns.shortlist`
+    shortlist: Cursor[WholeVector]  # see `patterns.shortlist`
     shortlist_costs: Longs
     shortlist_count: int
     _matcher: Matcher
@@ -119,16 +119,16 @@ def probe(search: Search, x: int, y: int) -> int:
     motion = Motion(x << fraction_bits(kind), y << fraction_bits(kind), kind.ref, kind.ray)
     if not is_allowed(matcher, motion):
         return REJECTED
-    layout = matcher.ws.coding.sequence.layouts[LUMA]
-    place = displaced(layout, area, motion)
+    geometry = matcher.ws.coding.sequence.geometries[LUMA]
+    place = displaced(geometry, area, motion)
     source = matcher.reference.at(place.y, place.x)
     if matcher.is_shaded:
-        error = shaded_sad(matcher.target, source, layout.gain.at(area.y, area.x), area.w, area.h)
+        error = shaded_sad(matcher.target, source, geometry.gain.at(area.y, area.x), area.w, area.h)
     else:
         error = sad(matcher.target, source, area.w, area.h)
     cost = int(error * matcher.weight + vector_cost(matcher, motion.x, motion.y))
     matcher.points += 1
     if cost < matcher.best_cost:
-        matcher.best, matcher.best_cost = Point(x, y), cost
+        matcher.best, matcher.best_cost = WholeVector(x, y), cost
         search.best_x, search.best_y, search.best_cost = x, y, cost
     return cost

@@ -1,7 +1,7 @@
 """The shortlist of a search's cheapest vectors, behind functions that are safe with any argument."""
 
 from lfcodec.encoder.search.patterns import shortlist as unchecked_shortlist
-from lfcodec.encoder.search.probe import Point, Search
+from lfcodec.encoder.search.probe import Search, WholeVector
 from lfcodec.jit import kernel
 
 
@@ -12,8 +12,8 @@ def shortlist(search: Search, x: int, y: int, size: int) -> None:
 
 
 @kernel
-def shortlisted(search: Search, rank: int) -> Point:
+def shortlisted(search: Search, rank: int) -> WholeVector:
     """The vector (`.x`, `.y`) at a rank from 0 to `search.shortlist_count - 1`; otherwise the best one."""
     if 0 <= rank < search.shortlist_count:
         return search.shortlist[rank]
-    return Point(search.best_x, search.best_y)
+    return WholeVector(search.best_x, search.best_y)

@@ -21,7 +21,7 @@ from numba.extending import typeof_impl
 
 from lfcodec.jit import machine
 from lfcodec.jit.backend import vectors
-from lfcodec.jit.backend.memory import I64, PackedType, ViewType, make_view, numba_type, pack
+from lfcodec.jit.backend.memory import I64, CursorType, PackedType, make_cursor, numba_type, pack
 from lfcodec.jit.fingerprint import helper_function, named_globals
 from lfcodec.jit.kernel import Kernel
 from lfcodec.jit.simd import Primitive
@@ -179,20 +179,20 @@ def _signature(kernel: Kernel) -> Any:
 
 
 def _word_types(value_type: Any) -> list:
-    if isinstance(value_type, ViewType):
-        return list(ViewType.llvm_type.elements)
+    if isinstance(value_type, CursorType):
+        return list(CursorType.llvm_type.elements)
     return [I64 if value_type == types.boolean else cpu_target.target_context.get_value_type(value_type)]
 
 
 def _split(builder: Any, value_type: Any, value: Any) -> list:
-    if isinstance(value_type, ViewType):
-        return [builder.extract_value(value, index) for index in range(machine.VIEW_WORDS)]
+    if isinstance(value_type, CursorType):
+        return [builder.extract_value(value, index) for index in range(machine.CURSOR_WORDS)]
     return [builder.zext(value, I64) if value_type == types.boolean else value]
 
 
 def _join(builder: Any, value_type: Any, words: Any) -> Any:
-    if isinstance(value_type, ViewType):
-        return make_view(builder, [next(words) for _ in range(machine.VIEW_WORDS)])
+    if isinstance(value_type, CursorType):
+        return make_cursor(builder, [next(words) for _ in range(machine.CURSOR_WORDS)])
     return builder.icmp_signed("!=", next(words), I64(0)) if value_type == types.boolean else next(words)
 
 

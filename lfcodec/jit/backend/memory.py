@@ -19,7 +19,7 @@ from numba.extending import models, register_model
 from numba.np.numpy_support import from_dtype
 
 from lfcodec.jit import machine
-from lfcodec.jit.types import Struct, Vec, ViewOf, element_dtype, is_a
+from lfcodec.jit.types import CursorOf, Struct, Vec, element_dtype, is_a
 
 I8, I32, I64 = (ir.IntType(bits) for bits in (8, 32, 64))
 POINTER = I8.as_pointer()
@@ -33,15 +33,15 @@ class KindType(types.Type):
 
     def __init__(self, kind: Any) -> None:
         self.kind = kind
-        super().__init__(getattr(kind, "__name__", None) or f"View({kind.element})")
+        super().__init__(getattr(kind, "__name__", None) or f"Cursor({kind.element})")
 
     @property
     def key(self) -> Any:
         return self.kind
 
 
-class ViewType(KindType):
-    llvm_type = ir.LiteralStructType([POINTER] + [I64] * (machine.VIEW_WORDS - 1))
+class CursorType(KindType):
+    llvm_type = ir.LiteralStructType([POINTER] + [I64] * (machine.CURSOR_WORDS - 1))
 
 
 class StructType(KindType):
@@ -61,7 +61,7 @@ class KindModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, numba_type.llvm_type)
 
 
-for _type in (ViewType, StructType, PackedType, VecType):
+for _type in (CursorType, StructType, PackedType, VecType):
     register_model(_type)(KindModel)
 
 
@@ -72,8 +72,8 @@ def numba_type(kind: Any) -> Any:
         return types.none
     if isinstance(kind, np.dtype):
         return {"f": types.float64, "b": types.boolean}.get(kind.kind, types.int64)
-    if isinstance(kind, ViewOf):
-        return ViewType(ViewOf(kind.element))
+    if isinstance(kind, CursorOf):
+        return CursorType(CursorOf(kind.element))
     if kind is Vec:
         return VecType(kind)
     return StructType(kind) if is_a(kind, Struct) else PackedType(kind)
@@ -83,31 +83,33 @@ def offset_by(builder: Any, pointer: Any, size: Any) -> Any:
     return builder.gep(pointer, [I64(size) if isinstance(size, int) else size])
 
 
-def make_view(builder: Any, words: list) -> Any:
-    return cgutils.make_anonymous_struct(builder, words[: machine.VIEW_WORDS], ViewType.llvm_type)
+def make_cursor(builder: Any, words: list) -> Any:
+    return cgutils.make_anonymous_struct(builder, words[: machine.CURSOR_WORDS], CursorType.llvm_type)
 
 
-def _moved(builder: Any, view_type: ViewType, view: Any, y: Any, x: Any) -> Any:
-    index = builder.add(builder.mul(y, builder.extract_value(view, 1)), x)
-    size = element_dtype(view_type.kind.element).itemsize
-    return offset_by(builder, builder.extract_value(view, 0), builder.mul(index, I64(size)))
+def _moved(builder: Any, cursor_type: CursorType, cursor: Any, y: Any, x: Any) -> Any:
+    index = builder.add(builder.mul(y, builder.extract_value(cursor, 1)), x)
+    size = element_dtype(cursor_type.kind.element).itemsize
+    return offset_by(builder, builder.extract_value(cursor, 0), builder.mul(index, I64(size)))
 
 
-def element_address(builder: Any, view_type: ViewType, view: Any, y: Any, x: Any, count: int = 1) -> Any:
-    pointer = _moved(builder, view_type, view, y, x)
+def element_address(
+    builder: Any, cursor_type: CursorType, cursor: Any, y: Any, x: Any, count: int = 1
+) -> Any:
+    pointer = _moved(builder, cursor_type, cursor, y, x)
     if not machine.BOUNDS_CHECKED:
         return pointer
     # A bad access is recorded, for Python to raise, and sent to a harmless place.
     start = builder.ptrtoint(pointer, I64)
-    end = builder.add(start, I64(count * element_dtype(view_type.kind.element).itemsize))
-    below = builder.icmp_signed("<", start, builder.extract_value(view, 2))
-    outside = builder.or_(below, builder.icmp_signed(">", end, builder.extract_value(view, 3)))
+    end = builder.add(start, I64(count * element_dtype(cursor_type.kind.element).itemsize))
+    below = builder.icmp_signed("<", start, builder.extract_value(cursor, 2))
+    outside = builder.or_(below, builder.icmp_signed(">", end, builder.extract_value(cursor, 3)))
     flag = builder.module.globals.get(machine.FAULT_SYMBOL)
     if flag is None:
         flag = ir.GlobalVariable(builder.module, I64, machine.FAULT_SYMBOL)
     with builder.if_then(outside, likely=False):
         builder.store(I64(1), flag)
-    return builder.select(outside, builder.inttoptr(builder.extract_value(view, 2), POINTER), pointer)
+    return builder.select(outside, builder.inttoptr(builder.extract_value(cursor, 2), POINTER), pointer)
 
 
 def _read(context: Any, builder: Any, kind: Any, pointer: Any) -> Any:
@@ -131,33 +133,33 @@ def _index_type(index: Any) -> Any:
     return types.UniTuple(types.int64, 2) if isinstance(index, types.BaseTuple) else types.int64
 
 
-def _indexed(builder: Any, signature: Any, view: Any, index: Any) -> Any:
+def _indexed(builder: Any, signature: Any, cursor: Any, index: Any) -> Any:
     is_pair = isinstance(signature.args[1], types.BaseTuple)
     y, x = cgutils.unpack_tuple(builder, index) if is_pair else (I64(0), index)
-    return element_address(builder, signature.args[0], view, y, x)
+    return element_address(builder, signature.args[0], cursor, y, x)
 
 
 @infer_global(operator.getitem)
 class GetItem(AbstractTemplate):
     def generic(self, args: Any, keywords: Any) -> Any:
-        if isinstance(args[0], ViewType):
+        if isinstance(args[0], CursorType):
             return numba_type(args[0].kind.element)(args[0], _index_type(args[1]))
 
 
 @infer_global(operator.setitem)
 class SetItem(AbstractTemplate):
     def generic(self, args: Any, keywords: Any) -> Any:
-        if isinstance(args[0], ViewType):
+        if isinstance(args[0], CursorType):
             return types.none(args[0], _index_type(args[1]), numba_type(args[0].kind.element))
 
 
-@lower_builtin(operator.getitem, ViewType, types.Any)
+@lower_builtin(operator.getitem, CursorType, types.Any)
 def _get_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     element, pointer = signature.args[0].kind.element, _indexed(builder, signature, *args)
     return pointer if is_a(element, Struct) else _read(context, builder, element, pointer)
 
 
-@lower_builtin(operator.setitem, ViewType, types.Any, types.Any)
+@lower_builtin(operator.setitem, CursorType, types.Any, types.Any)
 def _set_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     element, pointer = signature.args[0].kind.element, _indexed(builder, signature, *args[:2])
     if is_a(element, Struct):
@@ -169,32 +171,32 @@ def _set_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @infer_getattr
 class ViewAttributes(AttributeTemplate):
-    key = ViewType
+    key = CursorType
 
-    def resolve_stride(self, view: ViewType) -> Any:
+    def resolve_stride(self, cursor: CursorType) -> Any:
         return types.int64
 
-    @bound_function("view.at")
-    def resolve_at(self, view: ViewType, args: Any, keywords: Any) -> Any:
-        return view(types.int64, types.int64)
+    @bound_function("cursor.at")
+    def resolve_at(self, cursor: CursorType, args: Any, keywords: Any) -> Any:
+        return cursor(types.int64, types.int64)
 
-    @bound_function("view.with_stride")
-    def resolve_with_stride(self, view: ViewType, args: Any, keywords: Any) -> Any:
-        return view(types.int64)
-
-
-@lower_getattr_generic(ViewType)
-def _view_stride(context: Any, builder: Any, view_type: ViewType, view: Any, name: str) -> Any:
-    return builder.extract_value(view, 1)
+    @bound_function("cursor.with_stride")
+    def resolve_with_stride(self, cursor: CursorType, args: Any, keywords: Any) -> Any:
+        return cursor(types.int64)
 
 
-@lower_builtin("view.at", ViewType, types.int64, types.int64)
-def _view_at(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+@lower_getattr_generic(CursorType)
+def _cursor_stride(context: Any, builder: Any, cursor_type: CursorType, cursor: Any, name: str) -> Any:
+    return builder.extract_value(cursor, 1)
+
+
+@lower_builtin("cursor.at", CursorType, types.int64, types.int64)
+def _cursor_at(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.insert_value(args[0], _moved(builder, signature.args[0], *args), 0)
 
 
-@lower_builtin("view.with_stride", ViewType, types.int64)
-def _view_with_stride(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+@lower_builtin("cursor.with_stride", CursorType, types.int64)
+def _cursor_with_stride(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.insert_value(args[0], args[1], 1)
 
 
@@ -211,9 +213,9 @@ class StructAttributes(AttributeTemplate):
 def _get_field(context: Any, builder: Any, struct: StructType, address: Any, name: str) -> Any:
     kind, (dtype, offset) = struct.kind.kinds[name], struct.kind.dtype.fields[name]
     pointer = offset_by(builder, address, offset)
-    if isinstance(kind, ViewOf) and kind.length:
+    if isinstance(kind, CursorOf) and kind.length:
         low = builder.ptrtoint(pointer, I64)
-        return make_view(builder, [pointer, I64(0), low, builder.add(low, I64(dtype.itemsize))])
+        return make_cursor(builder, [pointer, I64(0), low, builder.add(low, I64(dtype.itemsize))])
     return _read(context, builder, kind, pointer)
 
 

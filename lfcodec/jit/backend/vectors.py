@@ -29,18 +29,18 @@ def _as_vector(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, _constant([0] * LANES))
 
 
-def _row_pointer(builder: Any, view_type: Any, view: Any, y: Any, x: Any) -> Any:
-    row = ir.VectorType(ir.IntType(8 * view_type.kind.element.itemsize), LANES)
-    return builder.bitcast(element_address(builder, view_type, view, y, x, LANES), row.as_pointer())
+def _row_pointer(builder: Any, cursor_type: Any, cursor: Any, y: Any, x: Any) -> Any:
+    row = ir.VectorType(ir.IntType(8 * cursor_type.kind.element.itemsize), LANES)
+    return builder.bitcast(element_address(builder, cursor_type, cursor, y, x, LANES), row.as_pointer())
 
 
-def _load(builder: Any, view_type: Any, view: Any, y: Any, x: Any) -> Any:
-    row = builder.load(_row_pointer(builder, view_type, view, y, x), align=1)
-    return (builder.zext if view_type.kind.element.kind == "u" else builder.sext)(row, VECTOR)
+def _load(builder: Any, cursor_type: Any, cursor: Any, y: Any, x: Any) -> Any:
+    row = builder.load(_row_pointer(builder, cursor_type, cursor, y, x), align=1)
+    return (builder.zext if cursor_type.kind.element.kind == "u" else builder.sext)(row, VECTOR)
 
 
-def _store(builder: Any, view_type: Any, view: Any, y: Any, x: Any, values: Any) -> None:
-    pointer = _row_pointer(builder, view_type, view, y, x)
+def _store(builder: Any, cursor_type: Any, cursor: Any, y: Any, x: Any, values: Any) -> None:
+    pointer = _row_pointer(builder, cursor_type, cursor, y, x)
     builder.store(builder.trunc(values, pointer.type.pointee), pointer, align=1)
 
 
@@ -53,13 +53,15 @@ def _primitive(signature: Any, emit: Callable) -> tuple:
 
 
 @intrinsic
-def load(typing: Any, view: Any, y: Any, x: Any) -> Any:
-    return _primitive(VEC(view, INT, INT), lambda builder, *args: _load(builder, view, *args))
+def load(typing: Any, cursor: Any, y: Any, x: Any) -> Any:
+    return _primitive(VEC(cursor, INT, INT), lambda builder, *args: _load(builder, cursor, *args))
 
 
 @intrinsic
-def store(typing: Any, view: Any, y: Any, x: Any, values: Any) -> Any:
-    return _primitive(types.none(view, INT, INT, VEC), lambda builder, *args: _store(builder, view, *args))
+def store(typing: Any, cursor: Any, y: Any, x: Any, values: Any) -> Any:
+    return _primitive(
+        types.none(cursor, INT, INT, VEC), lambda builder, *args: _store(builder, cursor, *args)
+    )
 
 
 @intrinsic
@@ -137,8 +139,8 @@ def lane_bits(typing: Any, condition: Any) -> Any:
 
 @intrinsic
 def transpose_tile(typing: Any, source: Any, target: Any) -> Any:
-    def emit(builder: Any, source_view: Any, target_view: Any) -> None:
-        rows = [_load(builder, source, source_view, I64(y), I64(0)) for y in range(LANES)]
+    def emit(builder: Any, source_cursor: Any, target_cursor: Any) -> None:
+        rows = [_load(builder, source, source_cursor, I64(y), I64(0)) for y in range(LANES)]
         for size in (1, 2, 4):  # swap the off-diagonal quarters of ever larger squares
             upper = _constant(LANES + lane - size if lane & size else lane for lane in range(LANES))
             lower = _constant(LANES + lane if lane & size else lane + size for lane in range(LANES))
@@ -147,7 +149,7 @@ def transpose_tile(typing: Any, source: Any, target: Any) -> Any:
                 for y in range(LANES)
             ]
         for y, row in enumerate(rows):
-            _store(builder, target, target_view, I64(y), I64(0), row)
+            _store(builder, target, target_cursor, I64(y), I64(0), row)
 
     return _primitive(types.none(source, target), emit)
 

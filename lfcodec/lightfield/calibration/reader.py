@@ -14,7 +14,7 @@ import numpy as np
 
 from lfcodec.errors import ConfigError, InputError, LfcodecWarning
 from lfcodec.grid import LensGrid
-from lfcodec.lightfield.calibration.text import Fields
+from lfcodec.lightfield.calibration.text import NamedValues
 from lfcodec.lightfield.tiling import centred_on
 
 __all__ = ["read_calibration"]
@@ -58,7 +58,7 @@ def parse_calibration(data: bytes, width: int, height: int) -> LensGrid:
     """The same, from the contents of the file."""
     if len(data) > MAX_FILE_BYTES:
         raise InputError("it is over 1 MB, too large to be a calibration file")
-    fields = Fields(data)
+    fields = NamedValues(data)
     names = XML_NAMES if fields.is_xml else CFG_NAMES
     if names.diameter not in fields:
         raise InputError(f"it has no {names.diameter}; expected Raytrix XML, Tsinghua XML or a TLCT .cfg")
@@ -81,12 +81,12 @@ def parse_calibration(data: bytes, width: int, height: int) -> LensGrid:
     return grid
 
 
-def _point(fields: Fields, name: str) -> tuple[float, float]:
+def _point(fields: NamedValues, name: str) -> tuple[float, float]:
     x, y = "xy" if fields.is_xml else "XY"
     return fields.number(name.format(x)), fields.number(name.format(y))
 
 
-def _kind(fields: Fields) -> str:
+def _kind(fields: NamedValues) -> str:
     if not fields.is_xml:
         words = {"false": 0, "true": 1}
         direction = fields.text("MLADirection").lower()

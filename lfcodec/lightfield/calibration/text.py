@@ -24,7 +24,7 @@ NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 LARGEST_NUMBER = 1e6
 
 
-class Fields:
+class NamedValues:
     """A file's values by name, in any letter case. An XML name is a path: "offset/x"."""
 
     def __init__(self, data: bytes) -> None:

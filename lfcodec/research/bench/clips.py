@@ -20,7 +20,7 @@ from lfcodec.io import Source, open_input, open_output
 from lfcodec.io.staging import Staging
 from lfcodec.io.video.raw import RAW_SUFFIXES
 from lfcodec.research.bench.fingerprint import code_digest, digest, input_digest
-from lfcodec.research.bench.toml_tables import NUMBER, Fields
+from lfcodec.research.bench.toml_tables import NUMBER, TomlTable
 
 _FILE_KEYS = ("path", "pix_fmt", "fps", "seek", "calibration")
 _KEYS = ("name", "kind", "frames", "pitch", "grid", "origin", "width", "height", "simulate", "seed")
@@ -143,7 +143,7 @@ def load_clips(path: str | PathLike[str], folder: str | PathLike[str] | None = N
 
 def parse_clip(table: object, where: str, folder: Path) -> Clip:
     """A clip from its table in an experiment or a JSON list."""
-    fields = Fields(table, where, _KEYS + _FILE_KEYS)
+    fields = TomlTable(table, where, _KEYS + _FILE_KEYS)
     try:
         clip = _simulated_clip(fields) if "simulate" in fields else _file_clip(fields, folder)
     except LfcodecError as error:
@@ -184,7 +184,7 @@ def _unpack(packed: Path, path: Path) -> None:
         raise InputError(f"{packed} cannot be unpacked: {error}") from None
 
 
-def _simulated_clip(fields: Fields) -> Clip:
+def _simulated_clip(fields: TomlTable) -> Clip:
     for key in _FILE_KEYS:
         if key in fields:
             raise fields.error(f"a simulated clip takes no {key}")
@@ -195,7 +195,7 @@ def _simulated_clip(fields: Fields) -> Clip:
     return Clip(fields.get("name", str, f"simulated-{camera}"), film, _grid(fields), kind)
 
 
-def _file_clip(fields: Fields, folder: Path) -> Clip:
+def _file_clip(fields: TomlTable, folder: Path) -> Clip:
     if "path" in fields:
         path = folder / fields.get("path", str)
     else:
@@ -217,7 +217,7 @@ def _file_clip(fields: Fields, folder: Path) -> Clip:
     )
 
 
-def _grid(fields: Fields) -> LensGrid | None:
+def _grid(fields: TomlTable) -> LensGrid | None:
     if fields.table.get("pitch", "none") == "none":
         if "grid" in fields or "origin" in fields:
             raise fields.error("grid and origin need a pitch")

@@ -10,7 +10,7 @@ from lfcodec.errors import ConfigError
 from lfcodec.research.bench.clips import parse_clip
 from lfcodec.research.bench.experiment import Codec, Comparison, Experiment, check_distinct
 from lfcodec.research.bench.outside import OutsideCodec
-from lfcodec.research.bench.toml_tables import NUMBER, Fields
+from lfcodec.research.bench.toml_tables import NUMBER, TomlTable
 from lfcodec.research.speed.speed_test import SpeedTest
 
 _COMMON = ("title", "description", "kind", "clips")
@@ -27,7 +27,7 @@ def load_experiment(path: str | PathLike[str]) -> Experiment | SpeedTest:
         table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except ValueError as error:
         raise ConfigError(f"{path} is not an experiment in TOML: {error}") from None
-    top = Fields(table, str(path), (*_COMMON, "speed") if "speed" in table else _EXPERIMENT)
+    top = TomlTable(table, str(path), (*_COMMON, "speed") if "speed" in table else _EXPERIMENT)
     clips = enumerate(top.get("clips", list, ()), 1)
     common = {
         "title": top.get("title", str, path.stem),
@@ -38,8 +38,8 @@ def load_experiment(path: str | PathLike[str]) -> Experiment | SpeedTest:
     return _speed_test(top, common) if "speed" in top else _experiment(top, common, path.parent)
 
 
-def _experiment(top: Fields, common: dict[str, Any], folder: Path) -> Experiment:
-    shared = Fields(top.get("settings", dict, {}), f"{top.where}, [settings]", (*_SETTINGS, "set"))
+def _experiment(top: TomlTable, common: dict[str, Any], folder: Path) -> Experiment:
+    shared = TomlTable(top.get("settings", dict, {}), f"{top.where}, [settings]", (*_SETTINGS, "set"))
     tables = enumerate(top.items("configurations", dict), 1)
     named = [_configuration(table, f"{top.where}, configuration {n}", shared, folder) for n, table in tables]
     check_distinct("configuration name", (name for name, _ in named))
@@ -55,15 +55,15 @@ def _experiment(top: Fields, common: dict[str, Any], folder: Path) -> Experiment
     )
 
 
-def _configuration(table: dict, where: str, shared: Fields, folder: Path) -> tuple[str, Codec]:
+def _configuration(table: dict, where: str, shared: TomlTable, folder: Path) -> tuple[str, Codec]:
     if "encode" in table or "decode" in table:
-        fields = Fields(table, where, ("name", *_OUTSIDE))
+        fields = TomlTable(table, where, ("name", *_OUTSIDE))
         commands = {key: fields.items(key, str) for key in ("encode", "decode")}
         optional = fields.get("optional", bool, False)
         return fields.get("name", str), _built(
             fields, OutsideCodec, optional=optional, folder=folder, **commands
         )
-    fields = Fields(table, where, ("name", *_SETTINGS, "set", *_OUTSIDE[:2]))
+    fields = TomlTable(table, where, ("name", *_SETTINGS, "set", *_OUTSIDE[:2]))
     settings = {"threads": 1} | _present(shared, _SETTINGS) | _present(fields, _SETTINGS)
     file, _, function = str(settings.get("me", "")).rpartition(":")
     if file.endswith(".py"):
@@ -73,15 +73,17 @@ def _configuration(table: dict, where: str, shared: Fields, folder: Path) -> tup
 
 
 def _comparison(table: dict, where: str) -> Comparison:
-    fields = Fields(table, where, ("title", "anchor", "tests", "published"))
+    fields = TomlTable(table, where, ("title", "anchor", "tests", "published"))
     anchor, tests = fields.get("anchor", str), fields.items("tests", str)
-    published = Fields(fields.get("published", dict, {}), f"{where}, published", tests)
+    published = TomlTable(fields.get("published", dict, {}), f"{where}, published", tests)
     figures = {test: published.get(test, NUMBER) for test in tests if test in published}
     return Comparison(fields.get("title", str, f"Against {anchor}"), anchor, tests, figures)
 
 
-def _speed_test(top: Fields, common: dict[str, Any]) -> SpeedTest:
-    fields = Fields(top.get("speed", dict), f"{top.where}, [speed]", (*_SPEED, "presets", "threads", "set"))
+def _speed_test(top: TomlTable, common: dict[str, Any]) -> SpeedTest:
+    fields = TomlTable(
+        top.get("speed", dict), f"{top.where}, [speed]", (*_SPEED, "presets", "threads", "set")
+    )
     return _built(
         fields,
         SpeedTest,
@@ -93,11 +95,11 @@ def _speed_test(top: Fields, common: dict[str, Any]) -> SpeedTest:
     )
 
 
-def _present(fields: Fields, types: dict[str, Any]) -> dict[str, Any]:
+def _present(fields: TomlTable, types: dict[str, Any]) -> dict[str, Any]:
     return {key: fields.get(key, kind) for key, kind in types.items() if key in fields}
 
 
-def _built(fields: Fields, build: Any, **arguments: Any) -> Any:
+def _built(fields: TomlTable, build: Any, **arguments: Any) -> Any:
     """Call `build`, and say where in the file a refused value stands."""
     try:
         return build(**arguments)

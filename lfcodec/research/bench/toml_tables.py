@@ -20,7 +20,7 @@ _REQUIRED = object()
 Types = type | tuple[type, ...]
 
 
-class Fields:
+class TomlTable:
     """One table. `where` opens each message, and a key outside `known` is refused."""
 
     def __init__(self, table: object, where: str, known: Collection[str]) -> None:

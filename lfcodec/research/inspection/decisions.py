@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from lfcodec.core.blocks import BLOCKS_PER_CTU, MAX_HYPOTHESES, NOT_MERGED
-from lfcodec.core.state import LUMA, Layout
+from lfcodec.core.state import LUMA, Geometry
 from lfcodec.decoder.engine import Engine
 from lfcodec.grid import SUBPIXELS
 from lfcodec.predict.interpolate import PHASES, plane_vector
@@ -77,13 +77,13 @@ def _fill_motion(table: np.ndarray, motions: np.ndarray, engine: Engine) -> None
     frames = np.array([picture.order for picture in cast(list, engine.coding.pictures)])
     table["reference"] = np.where(is_used, frames[motions["ref"] * is_used], UNUSED)
     table["ray"] = is_used & (motions["ray"] != 0)
-    layout = engine.sequence.layouts[LUMA]
-    basis = np.array([(step.x, step.y) for step in (layout.across, layout.down)]) / SUBPIXELS
-    along_rays, across_pixels = _steps(layout, motions, True) @ basis, _steps(layout, motions, False)
+    geometry = engine.sequence.geometries[LUMA]
+    basis = np.array([(step.x, step.y) for step in (geometry.across, geometry.down)]) / SUBPIXELS
+    along_rays, across_pixels = _steps(geometry, motions, True) @ basis, _steps(geometry, motions, False)
     table["vector"] = np.where(table["ray"][..., None], along_rays, across_pixels) * is_used[..., None] + 0.0
 
 
-def _steps(layout: Layout, motions: np.ndarray, ray: bool) -> np.ndarray:
+def _steps(geometry: Geometry, motions: np.ndarray, ray: bool) -> np.ndarray:
     """The vectors in lenses or in samples."""
     all_at_once: Any = SimpleNamespace(x=motions["x"].astype(int), y=motions["y"].astype(int), ray=ray)
-    return np.stack(plane_vector(layout, all_at_once), axis=-1) / PHASES
+    return np.stack(plane_vector(geometry, all_at_once), axis=-1) / PHASES

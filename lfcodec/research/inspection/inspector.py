@@ -9,7 +9,8 @@ from typing import BinaryIO, Self
 import numpy as np
 
 from lfcodec.bitstream.arithmetic import Coder
-from lfcodec.bitstream.headers import TOOL_LIMITS, SequenceHeader
+from lfcodec.bitstream.headers import SequenceHeader
+from lfcodec.bitstream.tool_mask import TOOL_LIMITS
 from lfcodec.core.team import Team
 from lfcodec.decoder.checked import CheckedDecoder, DecodesPictures
 from lfcodec.decoder.order import CodedPicture, PictureReader

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lfcodec.bitstream.units import VERSION
+from lfcodec.bitstream.packets import VERSION
 from lfcodec.errors import StreamError
 from lfcodec.research.inspection.decisions import MODES, motion_kinds
 from lfcodec.research.inspection.inspector import InspectedPicture, Inspector, Stream

@@ -1,6 +1,6 @@
-"""The stream's outer layer: the magic, the format version, then units.
+"""The stream's outer layer: the magic, the format version, then packets.
 
-A unit is a variable-length number (payload length * 4 + type), the payload, and a checksum of both.
+A packet is a variable-length number (payload length * 4 + type), the payload, and a checksum of both.
 A sync word precedes each intra picture, so that a reader can find its feet after damage.
 
 Specification 2.
@@ -17,25 +17,25 @@ from lfcodec.errors import StreamError
 MAGIC = b"LFV"
 VERSION = 1
 SEQUENCE, PICTURE, END = range(3)
-SYNC = b"\x03\xc5\x4c\xf7"  # its first byte would be an empty unit of the unused type 3
+SYNC = b"\x03\xc5\x4c\xf7"  # its first byte would be an empty packet of the unused type 3
 MAX_PAYLOAD = 2**31 - 1
-SHORT_UNIT = 256  # below this length, a checksum has 16 bits
+SHORT_PACKET = 256  # below this length, a checksum has 16 bits
 MAX_SEQUENCE_PAYLOAD = 1 << 16
 _LONGEST_NUMBER = 5
-_SEARCH_EFFORT = 8  # bytes of false units that a search for a sync word may check, per byte of stream
+_SEARCH_EFFORT = 8  # bytes of false packets that a search for a sync word may check, per byte of stream
 
 
 def stream_start() -> bytes:
     return MAGIC + bytes([VERSION])
 
 
-def pack_unit(kind: int, payload: bytes) -> bytes:
+def make_packet(kind: int, payload: bytes) -> bytes:
     body = _pack_number((len(payload) << 2) | kind) + payload
     return body + _checksum(body, len(payload))
 
 
-def end_unit(frame_count: int) -> bytes:
-    return pack_unit(END, frame_count.to_bytes((frame_count.bit_length() + 7) // 8))
+def end_packet(frame_count: int) -> bytes:
+    return make_packet(END, frame_count.to_bytes((frame_count.bit_length() + 7) // 8))
 
 
 def largest_payload(width: int, height: int) -> int:
@@ -48,11 +48,13 @@ def _pack_number(value: int) -> bytes:
 
 
 def _checksum(body: bytes, length: int) -> bytes:
-    return binascii.crc_hqx(body, 0xFFFF).to_bytes(2) if length < SHORT_UNIT else zlib.crc32(body).to_bytes(4)
+    return (
+        binascii.crc_hqx(body, 0xFFFF).to_bytes(2) if length < SHORT_PACKET else zlib.crc32(body).to_bytes(4)
+    )
 
 
 @dataclass(frozen=True)
-class Unit:
+class Packet:
     kind: int
     payload: bytes
     offset: int  # in the stream
@@ -60,8 +62,8 @@ class Unit:
     follows_sync: bool
 
 
-class UnitReader:
-    """Reads units from a tape, whose offset is where the next one starts."""
+class PacketReader:
+    """Reads packets from a tape, whose offset is where the next one starts."""
 
     def __init__(self, tape: Tape, max_payload: int = MAX_SEQUENCE_PAYLOAD) -> None:
         self._tape, self.max_payload = tape, max_payload
@@ -80,33 +82,33 @@ class UnitReader:
             raise StreamError(f"the stream has format version {start[-1]}; this lfcodec reads only {VERSION}")
         self._tape.consume(len(start))
 
-    def read(self) -> Unit:
-        """The next unit. After an error nothing is consumed, so `find_sync` can search from there."""
+    def read(self) -> Packet:
+        """The next packet. After an error nothing is consumed, so `find_sync` can search from there."""
         tape = self._tape
         if not tape.fill(1):
             raise StreamError("the stream is cut off: its end marker is missing")
         first = len(SYNC) if tape.ahead[0] == SYNC[0] and self._take(0, len(SYNC)) == SYNC else 0
         number, start = self._read_number(first)
-        length = number >> 2
-        if length > self.max_payload:
+        length, limit = number >> 2, self.max_payload
+        if length > limit:
             raise StreamError(
-                f"the stream is damaged: a unit claims {length} bytes, above the limit of {self.max_payload}"
+                f"the stream is damaged: a packet claims {length} bytes, above the limit of {limit}"
             )
         body = self._take(first, start + length)
         checksum = _checksum(body, length)
         end = start + length + len(checksum)
         if not tape.fill(end) or tape.ahead[start + length : end] != checksum:
             self._checked_in_vain += length
-            self._take(end, end)  # a unit that is cut off says so instead
-            raise StreamError("the stream is damaged: a unit's checksum is wrong")
-        unit = Unit(number & 3, body[start - first :], tape.offset, end, first > 0)
+            self._take(end, end)  # a packet that is cut off says so instead
+            raise StreamError("the stream is damaged: a packet's checksum is wrong")
+        packet = Packet(number & 3, body[start - first :], tape.offset, end, first > 0)
         tape.consume(end)
-        return unit
+        return packet
 
-    def find_sync(self) -> Unit | None:
-        """The next intact unit that follows a sync word, or None if the stream ends first."""
+    def find_sync(self) -> Packet | None:
+        """The next intact packet that follows a sync word, or None if the stream ends first."""
         while self._tape.skip_to(SYNC):
-            # A file full of sync words with long false units would otherwise take quadratic time.
+            # A file full of sync words with long false packets would otherwise take quadratic time.
             if self._checked_in_vain <= _SEARCH_EFFORT * (self._tape.offset + len(self._tape.ahead)):
                 with suppress(StreamError):
                     return self.read()
@@ -120,10 +122,10 @@ class UnitReader:
             number |= (byte & 127) << (7 * index)
             if byte < 128:
                 return number, at + index + 1
-        raise StreamError("the stream is damaged: a unit's length is malformed")
+        raise StreamError("the stream is damaged: a packet's length is malformed")
 
     def _take(self, start: int, end: int) -> bytes:
         if not self._tape.fill(end):
             last = self._tape.offset + len(self._tape.ahead)
-            raise StreamError(f"the stream is cut off at byte {last}, or a unit's length is damaged")
+            raise StreamError(f"the stream is cut off at byte {last}, or a packet's length is damaged")
         return bytes(memoryview(self._tape.ahead)[start:end])
