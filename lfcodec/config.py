@@ -22,6 +22,9 @@ class EncoderConfig:
     qp: int = 32
     lossless: bool = False
     bitrate: float | None = None
+    max_error: int | None = None
+    max_error_sigma: float | None = None
+    noise: tuple[float, float, float] | None = None
     grid: LensGrid | None = None
     gop: str = "ra"
     intra_period: int = 32

@@ -12,6 +12,29 @@ CHROMA_SHIFTS = {"400": (0, 0), "420": (1, 1), "422": (1, 0), "444": (0, 0)}
 MATRICES = ("unspecified", "rgb", "bt601", "bt709", "bt2020")
 RANGES = ("unspecified", "limited", "full")
 SITINGS = ("center", "left", "topleft")
+MOSAICS = ("rggb", "bggr", "grbg", "gbrg")  # the colours of the top-left 2x2 samples, row by row
+STACK_AXES = "TZC"  # time, depth, channel
+
+
+@dataclass(frozen=True)
+class Stack:
+    """What the frames of a microscope stack stand for.
+
+    `axes` has some of the letters T, Z and C, the slowest first. `sizes` has a length for each; 0 on the
+    first axis means as many as there are. `interval` is the seconds from one time point to the next.
+    `pixel_size` is a sample's (width, height), and `z_step` the distance between depths, in micrometres.
+    """
+
+    axes: str = "T"
+    sizes: tuple[int, ...] = (0,)
+    interval: Fraction | None = None
+    pixel_size: tuple[Fraction, Fraction] | None = None
+    z_step: Fraction | None = None
+
+    @property
+    def channel_stride(self) -> int:
+        """How many frames back the nearest earlier picture of the same channel mostly is."""
+        return self.sizes[-1] if len(self.axes) > 1 and self.axes[-1] == "C" else 1
 
 
 @dataclass(frozen=True)
@@ -31,6 +54,8 @@ class VideoFormat:
     matrix: str = "unspecified"
     color_range: str = "unspecified"
     siting: str = "center"
+    mosaic: str | None = None
+    stack: Stack | None = None
 
     def __post_init__(self) -> None:
         if not (1 <= self.width <= MAX_SIDE and 1 <= self.height <= MAX_SIDE):

@@ -9,6 +9,10 @@ GRID_KINDS = ("rect", "hex-rows", "hex-cols")
 MIN_PITCH, MAX_PITCH = 2, 255
 SUBPIXELS = 256  # a stream holds pitch and origin in 1/256 pixel
 
+MAX_TILT = 10  # degrees
+TILT_STEPS = 4096  # a stream holds the tilt in 1/4096 degree
+_RADIANS_PER_STEP = 4685083  # times 2**40
+
 Position = tuple[float, float]
 
 
@@ -27,6 +31,7 @@ class LensGrid:
     pitch_y: float = 0.0
     kind: str = "rect"
     origin: Position = (0.0, 0.0)
+    tilt: float = 0.0
 
     def __post_init__(self) -> None:
         if self.kind not in GRID_KINDS:
@@ -37,6 +42,9 @@ class LensGrid:
             object.__setattr__(self, name, _rounded(pitch))
         if len(self.origin) != 2 or not all(abs(value) < 65536 for value in self.origin):
             raise ConfigError(f"the grid's origin must be a point (x, y) near the picture, not {self.origin}")
+        if not abs(self.tilt) <= MAX_TILT:
+            raise ConfigError(f"the grid's tilt must be within {MAX_TILT} degrees, not {self.tilt:g}")
+        object.__setattr__(self, "tilt", round(self.tilt * TILT_STEPS) / TILT_STEPS)
         object.__setattr__(self, "origin", tuple(_rounded(value) for value in self.origin))
 
     @property
@@ -57,7 +65,8 @@ class LensGrid:
     @property
     def is_integer_rect(self) -> bool:
         """Whether every micro-image is the same whole rectangle of samples."""
-        return self.kind == "rect" and self.pitch_x.is_integer() and self.pitch_y.is_integer()
+        is_whole = self.pitch_x.is_integer() and self.pitch_y.is_integer()
+        return self.kind == "rect" and is_whole and not self.tilt
 
     def __str__(self) -> str:
         pitch = f"{self.pitch_x:.5g}" + (f"x{self.pitch_y:.5g}" if self.pitch_y != self.pitch_x else "")
@@ -66,3 +75,16 @@ class LensGrid:
 
 def _rounded(value: float) -> float:
     return round(value * SUBPIXELS) / SUBPIXELS
+
+
+def turned(x: int, y: int, tilt: float) -> tuple[int, int]:
+    """A whole-number vector turned by a grid's tilt, from the x axis towards the y axis.
+
+    The decoder relies on this, so it uses integers only: the first terms of the sine's and cosine's series.
+    """
+    one = 1 << 40
+    angle = round(tilt * TILT_STEPS) * _RADIANS_PER_STEP
+    square = angle * angle // one
+    sine = angle * (one - square // 6 + square * square // (120 * one)) // one
+    cosine = one - square // 2 + square * square // (24 * one)
+    return (x * cosine - y * sine + one // 2) // one, (x * sine + y * cosine + one // 2) // one

@@ -44,6 +44,12 @@ class Tools:
     overlap: int = _tool(1)
     views: int = _tool(6)
     cropping: int = _tool(127)
+    mosaic: int = _tool(1)
+    stack: int = _tool(1)
+    tilt: int = _tool(1)
+    tone_curve: int = _tool(1)
+    bounded_error: int = _tool(1)
+    fast_lossless: int = _tool(1)
 
 
 @dataclass(frozen=True)

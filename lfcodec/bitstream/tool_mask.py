@@ -31,6 +31,12 @@ TOOL_LIMITS = {
     "overlap": 1,
     "views": len(VIEW_STRUCTURES),
     "cropping": MAX_PITCH // 2,
+    "mosaic": 1,
+    "stack": 1,
+    "tilt": 1,
+    "tone_curve": 1,
+    "bounded_error": 1,
+    "fast_lossless": 1,
 }
 
 

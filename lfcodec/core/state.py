@@ -47,6 +47,13 @@ class Tools(Struct):
     views: int  # frames are coded as views; one more than the place in `switches.VIEW_STRUCTURES`
     cropping: int  # half the side of the square that is kept of each micro-image
 
+    mosaic: int  # the sequence header gives the pattern of a colour filter array
+    stack: int  # it gives the axes, frame interval and pixel size of a stack
+    tilt: int  # it gives the grid's tilt
+    tone_curve: int  # the range that the samples use is stretched over the 16 bits inside
+    bounded_error: int  # with `lossless`: samples may differ, within a bound
+    fast_lossless: int  # with `lossless`: a simpler and faster sample coder
+
 
 class Step(Struct):
     """From a lens to a neighbour, in 1/256 sample."""
