@@ -21,6 +21,11 @@ from lfcodec.lossless.samples import Scan
 from lfcodec.lossless.stripe import Choices, Stripe, split_into_stripes
 
 
+def lossless_tools(config: EncoderConfig) -> Tools:
+    """The tools of a stream that is coded sample by sample, apart from those that its format implies."""
+    return Tools(lossless=1)
+
+
 class LosslessEncoder:
     def __init__(
         self,
