@@ -62,8 +62,7 @@ class Sound:
         fields = Forger(forged or {})
         with suppress(StreamError):  # the writer checks the tools only once they are written
             code_sequence_header(fields, replace(self.header, **changes))
-        rims = b"\xff" * 17 if changes.get("tools", Tools()).cropping else b""
-        return stream_start() + make_packet(SEQUENCE, fields.to_bytes() + rims) + self.body
+        return stream_start() + make_packet(SEQUENCE, fields.to_bytes()) + self.body
 
 
 class Forger(Fields):

@@ -46,6 +46,7 @@ class Layout:
     cell_h: int = 1
     period_x: int = 1
     period_y: int = 1
+    is_hexagonal: bool = False
 
     def area(self, units: Rect) -> Rect:
         """The samples that a rectangle of units covers (Specification 5.3)."""
@@ -95,8 +96,11 @@ class Geometry:
         if header.tools.lens_tree:
             layout.cell_w, layout.cell_h = across.x // 256, down.y // 256
         if header.tools.lens_tree or header.tools.ray_motion:
-            layout.period_x = min(round_shift(across.x * (2 if across.y else 1), 8), width)
-            layout.period_y = min(round_shift(down.y * (2 if down.x else 1), 8), height)
+            period_x = 2 * across.x - down.x if header.grid.kind == "hex-cols" else across.x
+            period_y = 2 * down.y - across.y if header.grid.kind == "hex-rows" else down.y
+            layout.period_x = min(round_shift(period_x, 8), width)
+            layout.period_y = min(round_shift(period_y, 8), height)
+        layout.is_hexagonal = header.grid is not None and header.grid.kind != "rect"
         return layout
 
 
@@ -105,11 +109,22 @@ def lattice(grid: Grid | None) -> tuple[tuple[int, int], tuple[int, int]]:
     if grid is None:
         return (0, 0), (0, 0)
     x, y = grid.pitch_x, grid.pitch_y
+    across, down = (x, 0), (0, y)
     if grid.kind == "hex-rows":
-        return (x, 0), (x // 2, (isqrt(3 * y * y) + 1) // 2)
+        down = x // 2, (isqrt(3 * y * y) + 1) // 2
     if grid.kind == "hex-cols":
-        return ((isqrt(3 * x * x) + 1) // 2, y // 2), (0, y)
-    return (x, 0), (0, y)
+        across = (isqrt(3 * x * x) + 1) // 2, y // 2
+    return turned(*across, grid.tilt), turned(*down, grid.tilt)
+
+
+def turned(x: int, y: int, tilt: int) -> tuple[int, int]:
+    """A vector turned by a tilt in 1/4096 degree (Specification 40.3)."""
+    one = 2**40
+    angle = tilt * 4685083
+    square = angle * angle // one
+    sine = angle * (one - square // 6 + square * square // (120 * one)) // one
+    cosine = one - square // 2 + square * square // (24 * one)
+    return round_shift(x * cosine - y * sine, 40), round_shift(x * sine + y * cosine, 40)
 
 
 def _step(x: int, y: int, grid: Grid | None) -> Step:

@@ -1,6 +1,6 @@
 """The sequence header and the picture header (Specification 3)."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 
 from .bits import BitReader
@@ -11,6 +11,7 @@ MATRICES = ("unspecified", "rgb", "bt601", "bt709", "bt2020")
 RANGES = ("unspecified", "limited", "full")
 SITINGS = ("center", "left", "topleft")
 GRID_KINDS = ("rect", "hex-rows", "hex-cols")
+MOSAICS = ("rggb", "bggr", "grbg", "gbrg")
 MAX_STORED = 16
 
 
@@ -53,6 +54,15 @@ class Tools:
 
 
 @dataclass(frozen=True)
+class Stack:
+    axes: str
+    sizes: tuple[int, ...]
+    interval: Fraction | None
+    pixel_size: tuple[Fraction, Fraction] | None
+    z_step: Fraction | None
+
+
+@dataclass(frozen=True)
 class Format:
     width: int
     height: int
@@ -63,6 +73,14 @@ class Format:
     matrix: str
     range: str
     siting: str
+    mosaic: str | None = None
+    stack: Stack | None = None
+
+    @property
+    def channel_stride(self) -> int:
+        """Specification 40.2."""
+        stack = self.stack
+        return stack.sizes[-1] if stack and len(stack.axes) > 1 and stack.axes[-1] == "C" else 1
 
     @property
     def shifts(self) -> list[tuple[int, int]]:
@@ -78,18 +96,19 @@ class Format:
 
 @dataclass(frozen=True)
 class Grid:
-    """Pitch and origin are in 1/256 luma sample."""
+    """Pitch and origin are in 1/256 luma sample, and the tilt in 1/4096 degree."""
 
     kind: str
     pitch_x: int
     pitch_y: int
     origin_x: int = 0
     origin_y: int = 0
+    tilt: int = 0
 
     @property
     def is_whole(self) -> bool:
-        """Whether it is rectangular with whole pitches."""
-        return self.kind == "rect" and self.pitch_x % 256 == 0 and self.pitch_y % 256 == 0
+        """Whether it is rectangular and upright, with whole pitches."""
+        return self.kind == "rect" and not self.tilt and self.pitch_x % 256 == 0 and self.pitch_y % 256 == 0
 
 
 @dataclass(frozen=True)
@@ -128,6 +147,15 @@ def read_sequence_header(bits: BitReader) -> SequenceHeader:
     grid = _read_grid(bits) if bits.flag() else None
     shading = _read_shading(bits) if tools.shading else None
     rim_shading = tuple(max(bits.u(8), 1) for _ in range(16 if tools.cropping else 0))
+    if tools.mosaic:
+        require(format.chroma == "400", "mosaic needs 4:0:0")
+        format = replace(format, mosaic=MOSAICS[bits.ue("mosaic pattern", 0, 3)])
+    if tools.stack:
+        format = replace(format, stack=_read_stack(bits))
+    if tools.tilt:
+        pitches = (grid.pitch_x, grid.pitch_y) if grid else None
+        require(pitches and max(pitches) <= 2 * min(pitches), "tilt needs a grid with similar pitches")
+        grid = replace(grid, tilt=bits.se("tilt", 10 * 4096))
     _check_tools(tools, grid)
     return SequenceHeader(format, grid, tools, shading, rim_shading)
 
@@ -185,6 +213,22 @@ def _read_shading(bits: BitReader) -> Shading:
     return Shading(rates, mean, waves)
 
 
+def _read_stack(bits: BitReader) -> Stack:
+    """Specification 40.2."""
+    axes, sizes = "", []
+    for place in range(bits.ue("axis count", 1, 3)):
+        axes += "TZC"[bits.ue("stack axis", 0, 2)]
+        sizes.append(bits.ue("axis size", 1 if place else 0, 2**40))
+    require(len(set(axes)) == len(axes), "the stack has an axis twice")
+    interval = _read_measure(bits) if bits.flag() else None
+    pixel_size = (_read_measure(bits), _read_measure(bits)) if bits.flag() else None
+    return Stack(axes, tuple(sizes), interval, pixel_size, _read_measure(bits) if bits.flag() else None)
+
+
+def _read_measure(bits: BitReader) -> Fraction:
+    return Fraction(bits.ue("numerator", 1, 2**62), bits.ue("denominator", 1, 2**62))
+
+
 def _check_tools(tools: Tools, grid: Grid | None) -> None:
     """Specification 3.4."""
     if tools.cropping:
@@ -201,6 +245,8 @@ def _check_tools(tools: Tools, grid: Grid | None) -> None:
         ("ray_motion lens_candidates nonlocal_filter", not tools.views, "the lenslet layout"),
         ("lens_tree shading lossless", not tools.views, "the lenslet layout"),
         ("shear overlap", tools.lens_tree, "lens_tree"),
+        ("bounded_error fast_lossless", tools.lossless, "lossless"),
+        ("cropping", not tools.mosaic, "frames that are not mosaics"),
         ("ray_only", tools.ray_motion, "ray_motion"),
         ("lens_candidates", tools.self_similarity, "self_similarity"),
         ("nonlocal_filter", tools.wiener_filter, "wiener_filter"),

@@ -26,7 +26,7 @@ def nonlocal_mean(state: State, layout: Layout, plane: np.ndarray) -> np.ndarray
 def _directions(layout: Layout) -> list[Offset]:
     across, down = layout.across, layout.down
     axes = [(across.x, across.y), (down.x, down.y)]
-    if across.y or down.x:
+    if layout.is_hexagonal:
         axes.append((across.x - down.x, across.y - down.y))
     return axes + [(-x, -y) for x, y in axes]
 

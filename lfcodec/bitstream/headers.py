@@ -1,14 +1,15 @@
 """The sequence header and the picture header. Specification 3.2 to 3.5, and 17.3."""
 
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+from lfcodec.bitstream.capture_fields import code_mosaic, code_stack, code_tilt
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.tool_mask import code_tools, tool_conflict
 from lfcodec.core.state import MAX_REFERENCES, Tools
 from lfcodec.errors import ConfigError, InputError, StreamError
-from lfcodec.frame import CHROMA_SHIFTS, MATRICES, MAX_SIDE, RANGES, SITINGS, Frame, VideoFormat
+from lfcodec.frame import CHROMA_SHIFTS, MATRICES, MAX_SIDE, RANGES, SITINGS, Frame, Stack, VideoFormat
 from lfcodec.grid import GRID_KINDS, MAX_PITCH, MIN_PITCH, SUBPIXELS, LensGrid
 from lfcodec.predict.shading import LATTICE_BITS, MAX_GAIN, MAX_ORDER, Shading, waves
 
@@ -51,21 +52,28 @@ def frame_hash(frame: Frame, number: int) -> int:
 
 
 def code_sequence_header(fields: Fields, header: SequenceHeader) -> SequenceHeader:
-    tools = code_tools(fields, header.tools)
     try:
-        format = _code_format(fields, header.format)
-        grid = (
-            _code_grid(fields, header.grid or LensGrid(MIN_PITCH))
-            if fields.flag("grid", header.grid is not None)
-            else None
-        )
+        result = _code_sequence_fields(fields, header)
     except (ConfigError, InputError) as error:
         raise StreamError(f"the stream is invalid: {error}") from None
-    shading = _code_shading(fields, header.shading or Shading((0,) * 4, 0, 0, ())) if tools.shading else None
-    if problem := tool_conflict(tools, grid):
+    if problem := tool_conflict(result.tools, result.grid):
         raise StreamError(f"the stream is invalid: {problem}")
+    return result
+
+
+def _code_sequence_fields(fields: Fields, header: SequenceHeader) -> SequenceHeader:
+    tools, format = code_tools(fields, header.tools), _code_format(fields, header.format)
+    has_grid = fields.flag("grid", header.grid is not None)
+    grid = _code_grid(fields, header.grid or LensGrid(MIN_PITCH)) if has_grid else None
+    shading = _code_shading(fields, header.shading or Shading((0,) * 4, 0, 0, ())) if tools.shading else None
     rings = header.rim_shading or b"\1" * RIM_RINGS if tools.cropping else b""
     rim_shading = bytes(max(fields.bits("rim shading", ring, 8), 1) for ring in rings)
+    if tools.mosaic:
+        format = replace(format, mosaic=code_mosaic(fields, format.chroma, header.format.mosaic))
+    if tools.stack:
+        format = replace(format, stack=code_stack(fields, header.format.stack or Stack()))
+    if tools.tilt and grid:
+        grid = replace(grid, tilt=code_tilt(fields, header.grid.tilt if header.grid else 0))
     return SequenceHeader(format, grid, tools, shading, rim_shading)
 
 

@@ -1,7 +1,7 @@
 """Which coding tools a stream uses, and which of them go together. Specification 3.3."""
 
 from lfcodec.bitstream.fields import Fields
-from lfcodec.core.geometry import suits_lens_tree
+from lfcodec.core.geometry import suits_lens_tree, suits_tilt
 from lfcodec.core.state import RAY_FINE, Tools
 from lfcodec.errors import StreamError
 from lfcodec.grid import MAX_PITCH, LensGrid
@@ -41,6 +41,8 @@ TOOL_LIMITS = {
 
 
 def tool_conflict(tools: Tools, grid: LensGrid | None) -> str | None:
+    if tools.tilt and not suits_tilt(grid):
+        return "tilt needs a lens grid with neither pitch above twice the other"
     if tools.cropping:
         if grid is None or tools.lossless or not 4 <= 2 * tools.cropping <= min(grid.pitch_x, grid.pitch_y):
             return "cropping needs lossy coding, and a side from 4 to the pitch"
@@ -60,6 +62,8 @@ def tool_conflict(tools: Tools, grid: LensGrid | None) -> str | None:
         (("views",), suits_lens_tree(grid), "a rectangular grid with a whole pitch of 2 to 32"),
         ((*needs_grid, "lens_tree", "shading", "lossless"), not tools.views, "the lenslet layout"),
         (("shear", "overlap"), tools.lens_tree, "lens_tree"),
+        (("bounded_error", "fast_lossless"), tools.lossless, "lossless"),
+        (("cropping",), not tools.mosaic, "frames that are not mosaics"),
         (("ray_only",), tools.ray_motion, "ray_motion"),
         (("lens_candidates",), tools.self_similarity, "self_similarity"),
         (("nonlocal_filter",), tools.wiener_filter, "wiener_filter"),

@@ -7,7 +7,7 @@ import numpy as np
 from lfcodec.core.blocks import CTU_UNITS, PIXEL_UNIT
 from lfcodec.core.state import Geometry, Sequence, Step, Tools
 from lfcodec.frame import CHROMA_SHIFTS, VideoFormat
-from lfcodec.grid import SUBPIXELS, LensGrid
+from lfcodec.grid import SUBPIXELS, LensGrid, turned
 
 MAX_LENS_TREE_PITCH = 32
 OVERHANG = 64
@@ -21,16 +21,32 @@ def suits_lens_tree(grid: LensGrid | None) -> bool:
     )
 
 
+def suits_tilt(grid: LensGrid | None) -> bool:
+    """In a more lopsided grid, a tilt could turn the step down into a step up."""
+    return grid is not None and max(grid.pitch_x, grid.pitch_y) <= 2 * min(grid.pitch_x, grid.pitch_y)
+
+
 def lattice_steps(grid: LensGrid | None) -> tuple[Vector, Vector]:
     """`LensGrid.basis` in 1/256 sample, computed with integers."""
     if grid is None:
         return (0, 0), (0, 0)
+    across, down = _upright_steps(grid)
+    return turned(*across, grid.tilt), turned(*down, grid.tilt)
+
+
+def _upright_steps(grid: LensGrid) -> tuple[Vector, Vector]:
     x, y = int(grid.pitch_x * SUBPIXELS), int(grid.pitch_y * SUBPIXELS)
     if grid.kind == "hex-rows":
         return (x, 0), (x // 2, (isqrt(3 * y * y) + 1) // 2)
     if grid.kind == "hex-cols":
         return ((isqrt(3 * x * x) + 1) // 2, y // 2), (0, y)
     return (x, 0), (0, y)
+
+
+def is_hexagonal(luma: Geometry) -> bool:
+    """Whether the lattice's steps are far from a right angle, which no tilt changes."""
+    across, down = (np.array([step.x, step.y], np.int64) for step in (luma.across, luma.down))
+    return bool(4 * (across @ down) > min(across @ across, down @ down))
 
 
 def picture_offset(grid: LensGrid | None, tools: Tools) -> Vector:
@@ -71,13 +87,17 @@ def _geometry(sequence: Sequence, grid: LensGrid | None, shifts: Vector) -> Geom
     tools, reach = sequence.tools, 4
     if tools.lens_tree:
         geometry.cell_w, geometry.cell_h = across.x // SUBPIXELS, down.y // SUBPIXELS
-    if tools.ray_motion or tools.lens_tree:
-        geometry.edge_period_x = max((across.x * (2 if across.y else 1) + 128) // SUBPIXELS, 1)
-        geometry.edge_period_y = max((down.y * (2 if down.x else 1) + 128) // SUBPIXELS, 1)
+    if grid and (tools.ray_motion or tools.lens_tree):
+        # In a hexagonal grid, the next lens straight ahead in one direction is two lines away.
+        period_x = 2 * across.x - down.x if grid.kind == "hex-cols" else across.x
+        period_y = 2 * down.y - across.y if grid.kind == "hex-rows" else down.y
+        geometry.edge_period_x = max((period_x + SUBPIXELS // 2) // SUBPIXELS, 1)
+        geometry.edge_period_y = max((period_y + SUBPIXELS // 2) // SUBPIXELS, 1)
     if tools.ray_motion:
-        reach += 4 * max(across.x + down.x, across.y + down.y) // SUBPIXELS
+        reach += 4 * max(abs(across.x) + abs(down.x), abs(across.y) + abs(down.y)) // SUBPIXELS
     geometry.overhang = max(OVERHANG, 4 * sequence.unit_w, 4 * sequence.unit_h) >> min(shifts)
-    filter_reach = 2 * max(across.x, down.y) // SUBPIXELS + 16 if tools.wiener_filter else 0
+    longest = max(map(abs, (across.x, across.y, down.x, down.y)))
+    filter_reach = 2 * longest // SUBPIXELS + 16 if tools.wiener_filter else 0
     geometry.margin = -(-max(geometry.overhang + reach + 8, filter_reach) // 16) * 16
     return geometry
 

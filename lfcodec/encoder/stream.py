@@ -5,17 +5,19 @@ from collections.abc import Callable, Iterable, Sized
 from dataclasses import replace
 from typing import Self
 
+from lfcodec.bitstream.capture_fields import declare_capture
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import code_sequence_header
 from lfcodec.bitstream.packets import SEQUENCE, end_packet, make_packet, stream_start
 from lfcodec.config import EncoderConfig
+from lfcodec.core.geometry import suits_tilt
 from lfcodec.core.team import Team
 from lfcodec.encoder.analysis.layout_choice import choose_layout, may_prefer_views, plan_cropping
 from lfcodec.encoder.lossless.sequence import LosslessEncoder
 from lfcodec.encoder.multiview.sequence import MultiviewEncoder
 from lfcodec.encoder.search import find_search
 from lfcodec.encoder.sequence import CodedFrame, SequenceEncoder
-from lfcodec.errors import InputError
+from lfcodec.errors import ConfigError, InputError
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.layouts.cropping import Cropping
 
@@ -55,6 +57,10 @@ class Encoder:
         self._config, self._on_frame = config or EncoderConfig(), on_frame
         if self._config.me:
             find_search(self._config.me)  # a bad name should not have to wait for the codec to compile
+        if (grid := self._config.grid) and grid.tilt and not suits_tilt(grid):
+            raise ConfigError(
+                f"in a tilted grid neither pitch may be above twice the other; this one is {grid}"
+            )
         self._team = Team(self._config.threads)
         self._sequence: SequenceEncoder | LosslessEncoder | None = None
         self._format: VideoFormat | None = None
@@ -112,6 +118,7 @@ class Encoder:
         if cropping:
             header.tools.cropping = cropping.side // 2
             header = replace(header, format=cropping.format, grid=cropping.grid, rim_shading=cropping.shading)
+        declare_capture(header.tools, header.format, header.grid)
         lossy = MultiviewEncoder if header.tools.views else SequenceEncoder
         self._sequence = LosslessEncoder(*parts) if config.lossless else lossy(*parts, first_frame)
         if self._frame_count and isinstance(self._sequence, SequenceEncoder):

@@ -11,7 +11,7 @@ Specification 16.5.
 import numpy as np
 
 from lfcodec.core.blocks import CTU_UNITS, PIXEL_UNIT, PIXEL_UNIT_BITS
-from lfcodec.core.geometry import new_plane
+from lfcodec.core.geometry import is_hexagonal, new_plane
 from lfcodec.core.rows import clip_sample, copy_rect
 from lfcodec.core.state import LUMA, Geometry, PlaneBuffers, Sequence, Workspace
 from lfcodec.grid import SUBPIXELS
@@ -46,7 +46,7 @@ class Nonlocal(Struct):
 def new_nonlocal(sequence: Sequence) -> Nonlocal:
     geometry = sequence.geometries[LUMA]
     across, down = (np.array([step.x, step.y]) for step in (geometry.across, geometry.down))
-    axes = [across, down] + ([across - down] if across[1] or down[0] else [])
+    axes = [across, down] + ([across - down] if is_hexagonal(geometry) else [])
     count = min(max(across[0], down[1]) // (_DISTANCE_SPACING * SUBPIXELS), MAX_DISTANCES - 1) | 1
     # From half to one and a half times the step, in 1/256 of it.
     half, sample = SUBPIXELS // 2, SUBPIXELS * SUBPIXELS

@@ -46,6 +46,8 @@ def plan_cropping(frame: Frame, config: EncoderConfig) -> Cropping:
     grid = config.grid
     if config.lossless:
         raise ConfigError("mca=on drops the lens rims, so it cannot be lossless")
+    if frame.format.mosaic:
+        raise ConfigError("mca=on would mix the colours of a mosaic; demosaic it first, or leave mca off")
     if grid is None:
         raise ConfigError("mca=on needs a lens grid; give --pitch or --calibration")
     if grid.origin == (0, 0) and not grid.is_integer_rect:
