@@ -120,7 +120,7 @@ class Encoder:
             header = replace(header, format=cropping.format, grid=cropping.grid, rim_shading=cropping.shading)
         declare_capture(header.tools, header.format, header.grid)
         lossy = MultiviewEncoder if header.tools.views else SequenceEncoder
-        self._sequence = LosslessEncoder(*parts) if config.lossless else lossy(*parts, first_frame)
+        self._sequence = LosslessEncoder(*parts) if config.codes_samples else lossy(*parts, first_frame)
         if self._frame_count and isinstance(self._sequence, SequenceEncoder):
             self._sequence.expect(self._frame_count)
         code_sequence_header(fields, header)

@@ -27,7 +27,7 @@ TILTED = LensGrid(7.5, kind="hex-rows", tilt=-1.25)
         (MOSAICS[1], STACK, TILTED, {"lossless": True}),
         (MOSAICS[2], Stack("C", (3,)), TILTED, {}),
         (MOSAICS[3], Stack(), LensGrid(4), {"overrides": {"layout": "views"}}),
-        (None, STACK, LensGrid(8, tilt=10), {"overrides": {"mca": True}}),
+        (None, STACK, LensGrid(8, origin=(1, 1), tilt=10), {"overrides": {"mca": True}}),
     ],
 )
 def test_every_kind_of_encode_keeps_the_description(mosaic, stack, grid, settings):

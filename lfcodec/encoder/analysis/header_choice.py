@@ -13,6 +13,7 @@ from lfcodec.core.team import Team
 from lfcodec.encoder.analysis.patches import cut_patches
 from lfcodec.encoder.analysis.shading_estimation import estimate_shading
 from lfcodec.encoder.blocks.setup import new_effort
+from lfcodec.encoder.lossless.sequence import lossless_tools
 from lfcodec.encoder.picture import PictureEncoder
 from lfcodec.encoder.quality import headroom_offset, lambda_of, picture_qp
 from lfcodec.encoder.report import squared_error
@@ -27,8 +28,8 @@ _TRIAL_SIDE = 192  # luma samples, at least
 
 def choose_header(frame: Frame, config: EncoderConfig, team: Team) -> SequenceHeader:
     grid, tree = config.grid, config.switches().tree
-    if config.lossless:
-        return SequenceHeader(frame.format, grid, Tools(lossless=1))
+    if config.codes_samples:
+        return SequenceHeader(frame.format, grid, lossless_tools(config))
     if tree == "lens" and not suits_lens_tree(grid):
         given = f"this one is {grid}" if grid else "none is given"
         raise ConfigError(f"tree=lens needs a rectangular grid with a whole pitch of 2 to 32; {given}")

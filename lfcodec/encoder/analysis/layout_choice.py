@@ -44,8 +44,8 @@ _STILL, _VIDEO = _Bar(0.35, 1.0), _Bar(1.0, 0.55)
 def plan_cropping(frame: Frame, config: EncoderConfig) -> Cropping:
     """A grid left at the default origin is moved onto the lenses, unless it is of whole rectangles."""
     grid = config.grid
-    if config.lossless:
-        raise ConfigError("mca=on drops the lens rims, so it cannot be lossless")
+    if config.codes_samples:
+        raise ConfigError("mca=on drops the lens rims, so it cannot be lossless or keep an error bound")
     if frame.format.mosaic:
         raise ConfigError("mca=on would mix the colours of a mosaic; demosaic it first, or leave mca off")
     if grid is None:
@@ -60,7 +60,7 @@ def plan_cropping(frame: Frame, config: EncoderConfig) -> Cropping:
 def may_prefer_views(frame: Frame, config: EncoderConfig, bar: _Bar = _STILL) -> bool:
     """Whether `layout=auto` has a choice to make. Asking for a tree is asking for the lenslet layout."""
     switches, grid = config.switches(), config.grid
-    if switches.layout != "auto" or switches.tree != "auto" or switches.mca or config.lossless:
+    if switches.layout != "auto" or switches.tree != "auto" or switches.mca or config.codes_samples:
         return False
     if grid is None or not suits_lens_tree(grid):
         return False
@@ -83,8 +83,8 @@ def choose_layout(frame: Frame, config: EncoderConfig, team: Team, is_still: boo
 
 
 def _views_header(frame: Frame, config: EncoderConfig, team: Team) -> SequenceHeader:
-    if config.lossless:
-        raise ConfigError("layout=views cannot be lossless; use layout=lenslet")
+    if config.codes_samples:
+        raise ConfigError("layout=views cannot be lossless or keep an error bound; use layout=lenslet")
     if not suits_lens_tree(config.grid):
         given = f"this one is {config.grid}" if config.grid else "none is given"
         raise ConfigError(f"layout=views needs a rectangular grid with a whole pitch of 2 to 32; {given}")
