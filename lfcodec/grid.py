@@ -25,6 +25,9 @@ class LensGrid:
     "hex-cols" is its transpose. `origin` is the top-left corner of the pitch_x by pitch_y box around
     any one lens, so the default puts a whole micro-image in the picture's corner. Values are rounded
     to 1/256 pixel.
+
+    `tilt` turns the whole lattice about the centre of the lens at `origin`. It is in degrees, from the
+    x axis towards the y axis, which is clockwise on a screen.
     """
 
     pitch_x: float
@@ -50,6 +53,14 @@ class LensGrid:
     @property
     def basis(self) -> tuple[Position, Position]:
         """Two steps (x, y) whose whole multiples reach every lens: one across, one down."""
+        across, down = self.upright_basis
+        cos, sin = math.cos(math.radians(self.tilt)), math.sin(math.radians(self.tilt))
+        first, second = ((x * cos - y * sin, x * sin + y * cos) for x, y in (across, down))
+        return first, second
+
+    @property
+    def upright_basis(self) -> tuple[Position, Position]:
+        """`basis` before the tilt."""
         x, y, row = self.pitch_x, self.pitch_y, math.sqrt(3) / 2
         if self.kind == "hex-rows":
             return (x, 0.0), (x / 2, y * row)
@@ -59,7 +70,7 @@ class LensGrid:
 
     @property
     def centre(self) -> Position:
-        """The centre of the lens at the origin, where sample (0, 0) is centred on (0, 0)."""
+        """The centre of the lens at the origin, which no tilt moves. Sample (0, 0) is centred on (0, 0)."""
         return self.origin[0] + (self.pitch_x - 1) / 2, self.origin[1] + (self.pitch_y - 1) / 2
 
     @property
@@ -70,7 +81,8 @@ class LensGrid:
 
     def __str__(self) -> str:
         pitch = f"{self.pitch_x:.5g}" + (f"x{self.pitch_y:.5g}" if self.pitch_y != self.pitch_x else "")
-        return f"{self.kind}, pitch {pitch}, origin ({self.origin[0]:.4g}, {self.origin[1]:.4g})"
+        tilt = f", tilt {self.tilt:.3g} degrees" if self.tilt else ""
+        return f"{self.kind}, pitch {pitch}, origin ({self.origin[0]:.4g}, {self.origin[1]:.4g}){tilt}"
 
 
 def _rounded(value: float) -> float:

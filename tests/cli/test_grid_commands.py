@@ -35,8 +35,8 @@ def test_the_default_clip_is_the_librarys_and_calibrate_agrees(capsys):
 
 
 def test_synth_flags(capsys):
-    flags = "--pitch 14.301x14.5 --grid hex-cols --origin=-1.5,2"
-    assert lftool(f"synth -o a.y4m --size 33x21 --frames 2 --pix-fmt yuv422p10 --camera focused {flags}") == 0
+    flags = "--pitch 14.301x14.5 --grid hex-cols --origin=-1.5,2 --tilt -2.25"
+    assert lftool(f"synth -o a.y4m --size 33x21 --frames 2 --pix-fmt yuv422p10 --scene shapes {flags}") == 0
     assert flags in capsys.readouterr().err
     with open_input("a.y4m") as source:
         assert (source.format.width, source.format.chroma, source.format.bit_depth) == (33, "422", 10)
@@ -56,6 +56,7 @@ def test_the_overlay_marks_the_lens_centres(capsys):
         "pitch_y": 8,
         "kind": "rect",
         "origin": [3, 5],
+        "tilt": 0,
     }
     overlay = np.asarray(Image.open("overlay.png")).astype(int)
     assert overlay.shape == (3 * 128, 3 * 160, 3)

@@ -12,7 +12,7 @@ from lfcodec import ConfigError, LensGrid, VideoFormat
 from lfcodec.grid import GRID_KINDS
 from lfcodec.io.color import to_rgb
 from lfcodec.lightfield.simulator import camera as simulator
-from lfcodec.lightfield.simulator import synthesize
+from lfcodec.lightfield.simulator import shapes, synthesize
 from lfcodec.lightfield.tiling import centred_on, lens_offsets
 
 SMALL = VideoFormat(96, 64)
@@ -40,11 +40,14 @@ def test_a_seed_decides_the_clip_and_a_longer_clip_starts_alike():
     kind=st.sampled_from(GRID_KINDS),
     pitch=st.floats(2, 255),
     camera=st.sampled_from(["unfocused", "focused"]),
+    scene=st.sampled_from(simulator.SCENES),
 )
-def test_every_format_can_be_filmed(size, chroma, depth, siting, kind, pitch, camera):
+def test_every_format_can_be_filmed(size, chroma, depth, siting, kind, pitch, camera, scene):
     layout = {"chroma": "444", "matrix": "rgb"} if chroma == "rgb" else {"chroma": chroma}
     format = VideoFormat(*size, bit_depth=depth, siting=siting, **layout)
-    (frame,) = film(format, LensGrid(pitch, kind=kind, origin=(1.5, -3)), 1, camera=camera, layers=1)
+    (frame,) = film(
+        format, LensGrid(pitch, kind=kind, origin=(1.5, -3)), 1, camera=camera, layers=1, scene=scene
+    )
     assert frame.format == format
     assert all(plane.max() > 0 for plane in frame.planes)
 
@@ -79,9 +82,28 @@ def test_only_motion_and_noise_change_a_frame():
     assert (luma(first) - luma(second)).std() / np.sqrt(2) == pytest.approx(4, rel=0.2)
 
 
+@pytest.mark.parametrize("layers", [1, 3, 8])
+def test_the_shapes_scene_has_sky_above_dark_lettering_and_a_painted_disc(layers):
+    format = VideoFormat(320, 240, "444", matrix="rgb")
+    (frame,) = film(format, LensGrid(4), 1, scene="shapes", layers=layers, shading=0)
+    view = np.dstack(frame.planes)[2::4, 2::4].astype(int)
+    assert np.median(view[:4, :50], axis=(0, 1)) == pytest.approx(shapes.SKY, abs=15)
+    is_ink = abs(view[10:26, 10:64] - shapes.INK).max(axis=2) < 60
+    assert 0.15 < is_ink.mean() < 0.5
+    assert abs(np.median(view[42:48, 40:46], axis=(0, 1)) - shapes.PAINTS).max(axis=1).min() < 20
+
+
+def test_a_positive_tilt_is_clockwise_about_the_lens_at_the_origin():
+    grid = LensGrid(10, origin=(3, 4), tilt=6)
+    assert grid.centre == (7.5, 8.5)
+    assert np.array(grid.basis) == pytest.approx(np.array([[9.945, 1.045], [-1.045, 9.945]]), abs=0.001)
+    assert str(grid) == "rect, pitch 10, origin (3, 4), tilt 6 degrees"
+
+
+@pytest.mark.parametrize("tilt", [0, 5])
 @pytest.mark.parametrize("kind", GRID_KINDS)
-def test_shading_darkens_the_rims(kind):
-    grid = LensGrid(14.3, kind=kind, origin=(2.5, 4.25))
+def test_shading_darkens_the_rims(kind, tilt):
+    grid = LensGrid(14.3, kind=kind, origin=(2.5, 4.25), tilt=tilt)
     lit, shaded = (luma(film(grid=grid, noise=0, shading=s)[0]) - 16 for s in (0, 0.8))
     radius = np.hypot(*lens_offsets(grid, np.arange(96), np.arange(64)[:, None])) / grid.pitch_x
     assert shaded[radius < 0.1].sum() > 0.95 * lit[radius < 0.1].sum()
@@ -102,16 +124,25 @@ def test_focused_micro_images_repeat_their_neighbours_with_a_disparity():
 
 @pytest.mark.parametrize(
     "options",
-    [{"camera": "pinhole"}, {"frames": -1}, {"seed": -1}, {"layers": 0}, {"shading": 2}, {"noise": np.nan}],
+    [
+        {"camera": "pinhole"},
+        {"scene": "cat"},
+        {"frames": -1},
+        {"seed": -1},
+        {"layers": 0},
+        {"shading": 2},
+        {"noise": np.nan},
+    ],
 )
 def test_bad_settings_are_refused_at_the_call(options):
     with pytest.raises(ConfigError, match=next(iter(options))):
         synthesize(SMALL, LensGrid(8), **{"frames": 1, **options})
 
 
+@pytest.mark.parametrize("tilt", [0, -7.5])
 @pytest.mark.parametrize("kind", GRID_KINDS)
-def test_lens_offsets_lead_to_the_nearest_centre(kind):
-    grid = centred_on(LensGrid(9.5, kind=kind), (31.25, 17.5))
+def test_lens_offsets_lead_to_the_nearest_centre(kind, tilt):
+    grid = centred_on(LensGrid(9.5, kind=kind, tilt=tilt), (31.25, 17.5))
     centres = np.array(list(itertools.product(range(-6, 7), repeat=2))) @ np.array(grid.basis) + (31.25, 17.5)
     points = np.random.default_rng(0).uniform(15, 35, (200, 2))
     nearest = np.linalg.norm(points[:, None] - centres, axis=2).min(axis=1)

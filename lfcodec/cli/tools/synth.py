@@ -27,9 +27,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pitch", type=arguments.pitch, metavar="P|PXxPY", help="in pixels (unfocused 8, focused 23.2)")
     add("--grid", choices=GRID_KINDS, help="(unfocused rect, focused hex-rows)")
     add("--origin", type=arguments.point, default=(0, 0), metavar="X,Y", help="the corner of one lens (0,0)")
+    add("--tilt", type=float, default=0.0, metavar="DEGREES", help="turns the grid clockwise, up to 10 (0)")
     add("--shading", type=float, metavar="S", help="share of light lost at a lens's rim (0.05 or 0.7)")
     add("--noise", type=float, default=1.0, metavar="N", help="standard deviation in 8-bit steps (1)")
     add = parser.add_argument_group("scene").add_argument
+    add(
+        "--scene",
+        choices=("leaves", "shapes"),
+        default="leaves",
+        help="a texture like a photograph's (default), or plain shapes and a word",
+    )
     add("--seed", type=arguments.at_least(0), default=0, metavar="N", help="picks the scene (0)")
     add("--layers", type=arguments.at_least(1), default=3, metavar="N", help="number of depths (3)")
     add("--motion", type=float, default=1.0, metavar="M", help="scales all movement; 0 is still (1)")
@@ -58,10 +65,9 @@ def run(options: argparse.Namespace) -> None:
         raise ConfigError(str(error)) from None
     pitch, kind = DEFAULT_GRIDS[options.camera]
     pitch_x, pitch_y = options.pitch or (pitch, pitch)
-    grid = LensGrid(pitch_x, pitch_y, options.grid or kind, options.origin)
-    settings = {
-        name: getattr(options, name) for name in ("camera", "seed", "layers", "motion", "shading", "noise")
-    }
+    grid = LensGrid(pitch_x, pitch_y, options.grid or kind, options.origin, options.tilt)
+    names = ("camera", "scene", "seed", "layers", "motion", "shading", "noise")
+    settings = {name: getattr(options, name) for name in names}
     frames = synthesize(format, grid, options.frames, **settings)
     with open_output(options.output, format) as sink:
         for frame in tqdm(

@@ -7,9 +7,10 @@ from typing import Literal
 
 from lfcodec.errors import ConfigError, InputError
 from lfcodec.frame import Frame
-from lfcodec.grid import GRID_KINDS, LensGrid, Position
+from lfcodec.grid import GRID_KINDS, MIN_PITCH, LensGrid, Position
 from lfcodec.io.inputs import open_input
 from lfcodec.io.source import PathLike, warn
+from lfcodec.lightfield.tiling import centred_on, nearest_centre
 
 
 @dataclass(frozen=True)
@@ -22,12 +23,15 @@ class GridChoice:
     kind: str | None = None
     origin: Position | Literal["auto"] | None = None
     detect: bool = True
+    tilt: float | None = None  # degrees; replaces the tilt of the grid, wherever that came from
 
     def __post_init__(self) -> None:
         if self.given and self.calibration is not None:
             raise ConfigError("give either a pitch or a calibration file, not both")
         if self.kind not in (None, *GRID_KINDS):
             raise ConfigError(f"the grid must be one of {', '.join(GRID_KINDS)}, not {self.kind!r}")
+        if self.tilt is not None:
+            LensGrid(MIN_PITCH, tilt=self.tilt)  # refuses an impossible tilt before any file is read
 
     def settle(self, first: Frame, note: Callable[[str], object]) -> LensGrid | None:
         """The grid for a sequence that starts with `first`. Whatever was not given is told to `note`."""
@@ -40,7 +44,7 @@ class GridChoice:
             return None
         if self.kind not in (None, grid.kind):
             raise InputError(f"the grid {how} is {grid}, not {self.kind}; drop --grid, or give --pitch too")
-        grid = self._placed(grid, picture)
+        grid = self._placed(self._tilted(grid, picture), picture)
         if not self.given or self._locates_origin:
             note(f"lens grid {how}: {grid}")
         _warn_if_too_coarse(grid, first)
@@ -68,8 +72,17 @@ class GridChoice:
         ), f"in {'the first frame' if self.white is None else os.fspath(self.white)}"
 
     def _check_may_do_without(self, how: str) -> None:
-        if self.kind or self.origin or self.white is not None:
+        if self.kind or self.origin or self.tilt or self.white is not None:
             raise InputError(f"no lens lattice found {how}; give --pitch, or --pitch none for ordinary video")
+
+    def _tilted(self, grid: LensGrid, picture: Frame) -> LensGrid:
+        """A given grid turns about its origin. A found one turns about the middle, where it is surest."""
+        if self.tilt is None or self.tilt == grid.tilt:
+            return grid
+        if self.given:
+            return replace(grid, tilt=self.tilt)
+        middle = nearest_centre(grid, (picture.format.width / 2, picture.format.height / 2))
+        return centred_on(replace(grid, tilt=self.tilt), middle)
 
     def _placed(self, grid: LensGrid, picture: Frame) -> LensGrid:
         if self._locates_origin:

@@ -4,7 +4,7 @@ import numpy as np
 
 from lfcodec.frame import Frame, VideoFormat, luma_of
 from lfcodec.grid import LensGrid
-from lfcodec.lightfield.tiling import lens_offsets
+from lfcodec.lightfield.tiling import upright_offsets
 
 MARKED_PITCH = 24  # smaller lenses are enlarged, or the marks would hide them
 MAX_ENLARGED_SIDE = 4096
@@ -40,7 +40,7 @@ def _stretched(plane: np.ndarray) -> np.ndarray:
 def _marks(grid: LensGrid, rows: np.ndarray, width: int, zoom: int) -> tuple[np.ndarray, np.ndarray]:
     x = (np.arange(-1, width) + 0.5) / zoom - 0.5
     y = (np.arange(rows[0] - 1, rows[-1] + 1)[:, None] + 0.5) / zoom - 0.5
-    u, v = lens_offsets(grid, x, y)
+    u, v = upright_offsets(grid, x, y)
     # The offset grows from one sample to the next, except where a new lens begins.
     is_border = (np.diff(u, axis=1) < 0)[1:] | (np.diff(v, axis=0) < 0)[:, 1:]
     radius = max(0.8 / zoom, min(grid.pitch_x, grid.pitch_y) / 20)

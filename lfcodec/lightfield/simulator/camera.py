@@ -13,7 +13,7 @@ Pictures are drawn a strip at a time, so memory stays close to that of the frame
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,11 +21,13 @@ from lfcodec.errors import ConfigError
 from lfcodec.frame import CHROMA_SHIFTS, Frame, VideoFormat
 from lfcodec.grid import LensGrid
 from lfcodec.lightfield.simulator.scenery import Layer, make_texture
-from lfcodec.lightfield.tiling import lens_offsets
+from lfcodec.lightfield.simulator.shapes import STAGE, make_shapes
+from lfcodec.lightfield.tiling import rotated, upright_offsets
 
 __all__ = ["synthesize"]
 
 CAMERAS = ("unfocused", "focused")
+SCENES = ("leaves", "shapes")
 MAX_LAYERS = 16
 STRIP_SAMPLES = 1 << 15
 TEXTURE_SIDES = (64, 128, 256, 512)
@@ -43,8 +45,12 @@ def synthesize(
     motion: float = 1.0,
     shading: float | None = None,
     noise: float = 1.0,
+    scene: str = "leaves",
 ) -> Iterator[Frame]:
     """Film a random scene of `layers` layers. The same arguments give the same frames.
+
+    The scene "leaves" has the statistics of a photograph, and suits measurements. "shapes" has plain
+    shapes and a word, and suits illustrations.
 
     `motion` scales all movement; 0 is a still scene. `shading` is the share of light lost at the rim
     of a lens, 0 to 1. By default it is slight for an unfocused camera on a whole-pixel rectangular
@@ -53,6 +59,8 @@ def synthesize(
     """
     if camera not in CAMERAS:
         raise ConfigError(f"the camera must be one of {', '.join(CAMERAS)}, not {camera!r}")
+    if scene not in SCENES:
+        raise ConfigError(f"the scene must be one of {', '.join(SCENES)}, not {scene!r}")
     if shading is None:
         shading = 0.05 if camera == "unfocused" and grid.is_integer_rect else 0.7
     _check_range("number of frames", frames, 0, math.inf)
@@ -63,9 +71,14 @@ def synthesize(
     _check_range("noise", noise, 0, 255)
     pitch = math.sqrt(grid.pitch_x * grid.pitch_y)
     texel = 0.7 * pitch if camera == "unfocused" else 3.5
-    extent = max(format.width, format.height) / texel
-    scene = _make_scene(np.random.default_rng(seed), camera, layers, motion, extent)
-    rig = _Rig(format, grid, scene, texel, shading, noise)
+    random, longest = np.random.default_rng(seed), max(format.width, format.height)
+    if scene == "shapes":
+        texel = max(texel, longest / TEXTURE_SIDES[-1])  # so that the stage is seen only once
+        unit = min(format.width / STAGE[0], format.height / STAGE[1]) / texel
+        stack = _staged(random, _make_scene(random, camera, layers, motion / 3, longest / texel), unit)
+    else:
+        stack = _make_scene(random, camera, layers, motion, longest / texel)
+    rig = _Rig(format, grid, stack, texel, shading, noise)
     return (rig.expose(index, np.random.default_rng([seed, index, 1])) for index in range(frames))
 
 
@@ -97,6 +110,12 @@ def _make_scene(
     return scene
 
 
+def _staged(random: np.random.Generator, layers: list[Layer], unit: float) -> list[Layer]:
+    """Layers with the same depths and movement, which show the shapes instead."""
+    textures = make_shapes(random, len(layers[0].texture), unit, len(layers))
+    return [replace(layer, texture=texture) for layer, texture in zip(layers, textures, strict=True)]
+
+
 @dataclass(frozen=True)
 class _Rig:
     """A camera in front of its scene."""
@@ -124,7 +143,8 @@ class _Rig:
     def _light(self, rows: np.ndarray, time: float) -> np.ndarray:
         """The R, G and B planes that fall on these rows of the sensor."""
         x, y = np.arange(self.format.width), rows[:, None]
-        u, v = lens_offsets(self.grid, x, y)
+        upright = upright_offsets(self.grid, x, y)
+        u, v = rotated(*upright, self.grid.tilt)
         lens_x = (x - self.format.width // 2).astype(np.float32) - u
         lens_y = (y - self.format.height // 2).astype(np.float32) - v
         colour = np.zeros((u.size, 4), np.float32)
@@ -132,7 +152,7 @@ class _Rig:
             scene_x, scene_y = lens_x + layer.spread * u, lens_y + layer.spread * v
             seen = layer.look(scene_x.ravel() / self.texel, scene_y.ravel() / self.texel, time)
             colour += (seen - colour) * seen[:, 3:]
-        return np.ascontiguousarray(colour.T[:3]).reshape(3, *u.shape) * self._transmission(u, v)
+        return np.ascontiguousarray(colour.T[:3]).reshape(3, *u.shape) * self._transmission(*upright)
 
     def _transmission(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The share of light that a lens passes: flat in the middle, falling steeply at the rim."""

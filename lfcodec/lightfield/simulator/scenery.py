@@ -57,14 +57,14 @@ def _blend(first: np.ndarray, second: np.ndarray, weight: np.ndarray) -> np.ndar
 def make_texture(random: np.random.Generator, side: int, coverage: float) -> np.ndarray:
     """A texture that is opaque on the share `coverage` of its area. `side` is a power of two."""
     colour = _dead_leaves(random, side)
-    busy = np.exp(0.7 * _fractal_noise(random, side, 2.0))  # some parts are smooth, some rough
-    grain = random.uniform(0.05, 0.17) * busy * _fractal_noise(random, side, 0.9)
-    light = 0.25 * _fractal_noise(random, side, 1.8)
-    tint = np.dstack([0.05 * _fractal_noise(random, side, 1.4) for _ in range(3)])
+    busy = np.exp(0.7 * fractal_noise(random, side, 2.0))  # some parts are smooth, some rough
+    grain = random.uniform(0.05, 0.17) * busy * fractal_noise(random, side, 0.9)
+    light = 0.25 * fractal_noise(random, side, 1.8)
+    tint = np.dstack([0.05 * fractal_noise(random, side, 1.4) for _ in range(3)])
     colour = np.tanh(colour * np.exp((grain + light)[..., None] + tint))  # highlights roll off
-    outline = _fractal_noise(random, side, 2.2)
+    outline = fractal_noise(random, side, 2.2)
     opacity = outline <= np.quantile(outline, coverage)
-    return _blurred(np.dstack([colour, opacity]), random.uniform(0.6, 0.95)).astype(np.float32)
+    return blurred(np.dstack([colour, opacity]), random.uniform(0.6, 0.95)).astype(np.float32)
 
 
 def _dead_leaves(random: np.random.Generator, side: int) -> np.ndarray:
@@ -105,14 +105,14 @@ def _frequencies(side: int) -> np.ndarray:
     return np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side))
 
 
-def _fractal_noise(random: np.random.Generator, side: int, slope: float) -> np.ndarray:
+def fractal_noise(random: np.random.Generator, side: int, slope: float) -> np.ndarray:
     """Noise of unit variance whose amplitude falls as 1 / f**slope, for waves under 64 texels."""
     spectrum = np.fft.rfft2(random.standard_normal((side, side)))
     noise = np.fft.irfft2(spectrum / np.hypot(_frequencies(side), 1 / 64) ** slope)
     return (noise - noise.mean()) / noise.std()
 
 
-def _blurred(texture: np.ndarray, sigma: float) -> np.ndarray:
+def blurred(texture: np.ndarray, sigma: float) -> np.ndarray:
     """The main lens's blur, which also keeps the sensor from aliasing much."""
     response = np.exp(-2 * (math.pi * sigma * _frequencies(len(texture))) ** 2)
     spectrum = np.fft.rfft2(texture, axes=(0, 1)) * response[..., None]
