@@ -11,6 +11,7 @@ from lfcodec.core.geometry import new_plane
 from lfcodec.core.margins import fill_margin, for_each_band
 from lfcodec.core.state import LUMA, Coding, Workspace
 from lfcodec.core.team import Team
+from lfcodec.decoder.observer import Observer
 from lfcodec.filters.deblock import deblock_column, deblock_row
 from lfcodec.filters.nonlocal_mean import Nonlocal, average_row, new_nonlocal
 from lfcodec.filters.wiener import Filters, coding_error, difference_limit, filter_squares, new_wiener
@@ -20,6 +21,7 @@ from lfcodec.predict.shading import complete_band
 class LoopFilter:
     def __init__(self, coding: Coding, workspaces: list[Workspace], team: Team) -> None:
         self._coding, self._workspaces, self._team = coding, workspaces, team
+        self.observer = Observer()
         planes = range(coding.sequence.plane_count if coding.sequence.tools.wiener_filter else 0)
         self.wieners = [new_wiener(coding.sequence, plane) for plane in planes]
         for wiener in self.wieners:
@@ -40,13 +42,18 @@ class LoopFilter:
         """
         self.deblock()
         self.prepare(wiener_planes)
+        if self.wieners:
+            self.observer.before_filter("wiener")
         for plane in wiener_planes:
             if filters := apply_wiener(plane):
+                is_on = self.wieners[plane].is_on
+                self.observer.filter_parameters("wiener", plane, **vars(filters), is_on=is_on)
                 self._accept(plane, filters)
 
     def deblock(self) -> None:
         sequence, workspaces = self._coding.sequence, self._workspaces
         if sequence.tools.deblocking:
+            self.observer.before_filter("deblocking")
             self._team.run(sequence.ctus_y, lambda member, row: deblock_row(workspaces[member], row))
             self._team.run(sequence.ctus_x, lambda member, column: deblock_column(workspaces[member], column))
 
@@ -58,6 +65,7 @@ class LoopFilter:
         for_each_band(self._team, self._coding.sequence, planes, self._prepare_band)
         if self._nonlocal and LUMA in planes:
             self._average_matches(self._nonlocal)
+            self.observer.filter_input("nonlocal_mean", LUMA, self._nonlocal.mean)
 
     def _prepare_band(self, index: int, band: Rect) -> None:
         with_flat = index == LUMA and self._nonlocal is not None and self._nonlocal.is_shaded

@@ -14,6 +14,7 @@ from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.bitstream.tree_syntax import code_ctu_row
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
+from lfcodec.decoder.observer import Observer
 from lfcodec.decoder.reconstruct import reconstruct_ctus
 from lfcodec.frame import Frame
 
@@ -21,18 +22,25 @@ from lfcodec.frame import Frame
 class PictureDecoder:
     def __init__(self, header: SequenceHeader, team: Team) -> None:
         self.engine = Engine(header, team)
+        self._observer = Observer()
         idle = Coder()
         self._syntaxes = [self.engine.new_syntax(idle, ws) for ws in self.engine.workspaces]
+
+    def report_to(self, observer: Observer) -> None:
+        self._observer = self.engine.loop_filter.observer = observer
 
     def decode(self, header: PictureHeader, order: int, data: bytes) -> Frame:
         engine, loop_filter = self.engine, self.engine.loop_filter
         coder = self.new_reader(engine.begin(header, order), data)
+        self._observer.start_picture(coder)
         filters = {
             plane: chosen
             for plane, wiener in enumerate(loop_filter.wieners)
             if (chosen := code_plane_filter(coder, wiener, plane, loop_filter.recent[plane], None))
         }
+        self._observer.before_blocks()
         self._decode_blocks(coder)
+        self._observer.after_blocks()
         loop_filter.run(list(filters), lambda plane: loop_filter.apply(plane, filters[plane]))
         frame = engine.export()
         engine.finish(header, coder.contexts)
