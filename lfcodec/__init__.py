@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from lfcodec.encoder.job import encode_file
     from lfcodec.encoder.stream import Encoder, encode
     from lfcodec.errors import ConfigError, InputError, LfcodecError, LfcodecWarning, StreamError
-    from lfcodec.frame import Frame, VideoFormat
+    from lfcodec.frame import Frame, Stack, VideoFormat
     from lfcodec.grid import LensGrid
 
 __version__ = "0.1.0"
@@ -29,6 +29,7 @@ __all__ = [
     "LensGrid",
     "LfcodecError",
     "LfcodecWarning",
+    "Stack",
     "StreamError",
     "VideoFormat",
     "decode",
@@ -44,7 +45,7 @@ _EXPORTS = {
     "encoder.job": ["encode_file"],
     "encoder.stream": ["Encoder", "encode"],
     "errors": ["ConfigError", "InputError", "LfcodecError", "LfcodecWarning", "StreamError"],
-    "frame": ["Frame", "VideoFormat"],
+    "frame": ["Frame", "Stack", "VideoFormat"],
     "grid": ["LensGrid"],
 }
 

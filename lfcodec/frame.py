@@ -1,5 +1,6 @@
 """Pictures as they enter and leave the codec."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -14,6 +15,8 @@ RANGES = ("unspecified", "limited", "full")
 SITINGS = ("center", "left", "topleft")
 MOSAICS = ("rggb", "bggr", "grbg", "gbrg")  # the colours of the top-left 2x2 samples, row by row
 STACK_AXES = "TZC"  # time, depth, channel
+MIN_MEASURE = 1e-9  # of a stack's times and distances
+MAX_TERM = 1 << 31  # of a fraction's numerator and denominator
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,47 @@ class Stack:
     pixel_size: tuple[Fraction, Fraction] | None = None
     z_step: Fraction | None = None
 
+    def __post_init__(self) -> None:
+        axes, sizes = self.axes, tuple(self.sizes)
+        if not axes or len(set(axes) & set(STACK_AXES)) != len(axes):
+            raise InputError(f"a stack's axes must be some of T, Z and C, each at most once, not {axes!r}")
+        least = (0, 1, 1)
+        if len(sizes) != len(axes) or not all(map(_is_axis_length, sizes, least)):
+            raise InputError(f"the axes {axes} need a length each, of which only the first may be 0: {sizes}")
+        object.__setattr__(self, "sizes", tuple(map(int, sizes)))
+        for name in ("interval", "z_step"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _measure(name, getattr(self, name)))
+        if self.pixel_size is not None:
+            if len(self.pixel_size) != 2:
+                raise InputError(f"the pixel_size must be a width and a height, not {self.pixel_size}")
+            object.__setattr__(self, "pixel_size", tuple(_measure("pixel_size", s) for s in self.pixel_size))
+
     @property
     def channel_stride(self) -> int:
-        """How many frames back the nearest earlier picture of the same channel mostly is."""
-        return self.sizes[-1] if len(self.axes) > 1 and self.axes[-1] == "C" else 1
+        """How many frames back the nearest earlier picture of the same channel mostly is.
+
+        That is the previous frame, unless the channel changes with every frame and then comes round again.
+        """
+        varying = [(axis, size) for axis, size in zip(self.axes, self.sizes, strict=True) if size != 1]
+        return varying[-1][1] if len(varying) > 1 and varying[-1][0] == "C" else 1
+
+    @property
+    def step_frames(self) -> int:
+        """The frames in one step along the first axis, such as one time point."""
+        return math.prod(self.sizes[1:])
+
+
+def _is_axis_length(size: int, least: int) -> bool:
+    return isinstance(size, int | np.integer) and least <= size < MAX_TERM
+
+
+def _measure(name: str, value: Fraction | float) -> Fraction:
+    """The value as a fraction whose terms a stream can hold."""
+    if not MIN_MEASURE <= value <= 1 / MIN_MEASURE:
+        raise InputError(f"the {name} must be between {MIN_MEASURE:g} and {1 / MIN_MEASURE:g}, not {value}")
+    exact = value if isinstance(value, Fraction) else Fraction(str(value))
+    return exact.limit_denominator(MAX_TERM) if exact < 1 else 1 / (1 / exact).limit_denominator(MAX_TERM)
 
 
 @dataclass(frozen=True)
@@ -43,6 +83,7 @@ class VideoFormat:
 
     With `matrix="rgb"` the planes are R, G and B, and `chroma` is "444". Otherwise they are Y, Cb
     and Cr, or Y alone for "400". `aspect` is the shape of a sample, or None when unknown.
+    `mosaic` is the Bayer pattern of a sensor's raw samples, and `stack` says what the frames stand for.
     """
 
     width: int
@@ -68,6 +109,10 @@ class VideoFormat:
                 raise InputError(f"{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}")
         if self.matrix == "rgb" and self.chroma != "444":
             raise InputError(f'RGB needs chroma "444", not {self.chroma!r}')
+        if self.mosaic not in (None, *MOSAICS):
+            raise InputError(f"mosaic must be one of {', '.join(MOSAICS)}, not {self.mosaic!r}")
+        if self.mosaic and self.chroma != "400":
+            raise InputError(f'a mosaic is one plane, so it needs chroma "400", not {self.chroma!r}')
         object.__setattr__(self, "fps", _ratio("frame rate", self.fps))
         if self.aspect is not None:
             object.__setattr__(self, "aspect", _ratio("sample aspect", self.aspect))
@@ -87,7 +132,7 @@ class VideoFormat:
 def _ratio(name: str, value: Fraction | float) -> Fraction:
     if not 1e-6 <= value <= 1e6:
         raise InputError(f"the {name} must be between 0.000001 and 1000000, not {value}")
-    return Fraction(value).limit_denominator(1 << 31 if isinstance(value, Fraction) else 1_000_000)
+    return Fraction(value).limit_denominator(MAX_TERM if isinstance(value, Fraction) else 1_000_000)
 
 
 @dataclass(frozen=True, eq=False)

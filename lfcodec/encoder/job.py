@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Literal
 
 from lfcodec.config import EncoderConfig
 from lfcodec.encoder.analysis.grid_choice import GridChoice
-from lfcodec.encoder.quality import headroom_offset
 from lfcodec.encoder.report import EncodeResult, FrameResult, squared_error
 from lfcodec.frame import Frame
 from lfcodec.grid import Position
@@ -64,7 +63,6 @@ def encode_file(
         recorder = Recorder(recon, source.format, staging, md5)
         tally = _Tally(recorder, source.expected_count(seek, frames), on_progress)
         first, pictures = _peek(source.frames(seek, frames))
-        _note_unused_bits(first, config, on_note or _ignore)
         config = replace(config, grid=choice.settle(first, on_note or _ignore))
         del first  # a full-size frame can be 300 MB
         written, statistics = _code(pictures, config, stream, tally)
@@ -119,12 +117,6 @@ def _peek(frames: Iterator[Frame]) -> tuple[Frame, Iterator[Frame]]:
         yield from frames
 
     return held[0], all_frames()
-
-
-def _note_unused_bits(frame: Frame, config: EncoderConfig, note: Callable[[str], object]) -> None:
-    if not config.lossless and config.bitrate is None and (offset := headroom_offset(frame)):
-        used = frame.format.bit_depth + offset // 6
-        note(f"the first frame uses only {used} of its 16 bits, so the QP is lowered by {-offset}, down to 0")
 
 
 def _ignore(*_: object) -> None:

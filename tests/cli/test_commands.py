@@ -108,12 +108,6 @@ def test_lossless_rgb_pictures_come_back_exactly(run, folder):
     assert read("out") == frames
 
 
-def test_unused_bits_are_pointed_out(run):
-    write("dim.npy", noise(picture_format("grey", 12), 1))
-    assert "QP is lowered by 24" in run(lfenc, "dim.npy -o out.lfv --pitch none").err
-    assert "QP is lowered" not in run(lfenc, "dim.npy -o out.lfv --pitch none --pix-fmt gray12le").err
-
-
 def test_ranges_of_frames(run):
     assert "warning: 9 frames were asked for" in run(lfenc, f"{ENCODE} --frames 9 -q --recon all.y4m").err
     run(lfdec, "out.lfv -o part.y4m --seek 2 --frames 3")
