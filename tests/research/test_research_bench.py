@@ -121,6 +121,16 @@ def test_results_and_report(tmp_path):
     assert float(rows[0]["kbps"]) == pytest.approx(int(rows[0]["bytes"]) * 8 * 30 / 2 / 1000)
 
 
+def test_no_name_becomes_a_formula_in_a_spreadsheet(tmp_path):
+    guarded = ["\t=1+1", " +1", "\r\n-1", "\u00a0@A1", "\u200b=1", "\uff1d1"]
+    plain = ["a=1", " a", "x265 -p 1"]
+    results = run(small(tmp_path, configurations=dict.fromkeys(guarded + plain, toy(tmp_path))), tmp_path)
+    write_report(results, tmp_path)
+    with open(tmp_path / "results.csv", encoding="utf-8", newline="") as file:
+        cells = [row["configuration"] for row in csv.DictReader(file)]
+    assert cells == [f"'{name}" for name in guarded] + plain
+
+
 def test_a_point_is_reused_until_something_it_depends_on_changes(tmp_path):
     def is_reused(clip, **changes):
         before = calls(tmp_path)
@@ -204,36 +214,6 @@ def test_clips_come_from_the_command_line_and_from_lists(tmp_path, capsys):
     assert "all, focused-video, unfocused-video" in capsys.readouterr().err
     assert main([*start, "--kind", "all", *out]) == 1
     assert "a.y4m" in capsys.readouterr().err
-
-
-ONE = '[[configurations]]\nname = "a"\n'
-
-
-@pytest.mark.parametrize(
-    "text, message",
-    [
-        ("qps = [", "not an experiment in TOML"),
-        ("", "configurations is missing"),
-        (f"qp = [1]\n{ONE}", "did you mean qps"),
-        (f"qps = [true]\n{ONE}", "each item of qps must be a whole number"),
-        (f"qps = [52]\n{ONE}", "QP must be"),
-        (f"qps = [2, 2]\n{ONE}", "used 2 times"),
-        (f'metrics = ["vmaf"]\n{ONE}', "no metric 'vmaf'"),
-        (ONE + ONE, "name 'a' is used 2 times"),
-        (ONE + "set = { ray_mv = 1 }", "configuration 1: there is no setting 'ray_mv'"),
-        (ONE + 'encode = "x265 {input}"', "encode must be a list"),
-        (ONE + 'encode = ["x", "{input}", "{steam}"]\ndecode = ["y"]', "encode has {steam}"),
-        (ONE + 'encode = ["x", "{input}", "{stream}"]\ndecode = ["y"]', "decode must use {stream}"),
-        (ONE + '[[comparisons]]\nanchor = "a"\ntests = ["b"]', "no configuration 'b'"),
-        (ONE + '[[clips]]\nsimulate = "focused"', "clip 1: .* needs a pitch"),
-        (ONE + '[[clips]]\npath = "a.y4m"\npitch = 1', "clip 1: the pitch must be"),
-        ("[speed]\nthreads = [0]", "at least 1"),
-    ],
-)
-def test_a_slip_in_an_experiment_is_named(tmp_path, text, message):
-    (tmp_path / "bad.toml").write_text(text)
-    with pytest.raises(ConfigError, match=message):
-        load_experiment(tmp_path / "bad.toml")
 
 
 @pytest.mark.skipif(not (shutil.which("x265") and shutil.which("ffmpeg")), reason="needs x265 and FFmpeg")

@@ -57,7 +57,7 @@ def _add_clip_arguments(group: argparse._ActionsContainer) -> None:
         metavar="P|PXxPY|none",
         help="of the clips named (detected)",
     )
-    group.add_argument("--grid", choices=GRID_KINDS, help="with --pitch, the kind (rect)")
+    group.add_argument("--grid", type=str.lower, choices=GRID_KINDS, help="with --pitch, the kind (rect)")
     group.add_argument(
         "--origin", type=arguments.point, metavar="X,Y", help="corner of any micro-image (0,0)"
     )
@@ -68,12 +68,14 @@ def _add_clip_arguments(group: argparse._ActionsContainer) -> None:
 
 def _add_changes(group: argparse._ActionsContainer) -> None:
     group.add_argument("--only", nargs="+", metavar="NAME", help="run only these configurations")
-    group.add_argument("--metrics", nargs="+", metavar="NAME", help="psnr, ssim, ms_ssim, or view_ and one")
+    group.add_argument(
+        "--metrics", nargs="+", type=str.lower, metavar="NAME", help="psnr, ssim, ms_ssim, or view_ and one"
+    )
     group.add_argument("--qps", "--qp", nargs="+", type=int, metavar="QP")
-    group.add_argument("--gop", choices=GOPS)
+    group.add_argument("--gop", type=str.lower, choices=GOPS)
     group.add_argument("--intra-period", type=int, metavar="N")
-    group.add_argument("--preset", choices=PRESETS)
-    group.add_argument("--tools", choices=TOOL_SETS)
+    group.add_argument("--preset", type=str.lower, choices=PRESETS)
+    group.add_argument("--tools", type=str.lower, choices=TOOL_SETS)
     group.add_argument("--me", metavar="NAME")
     group.add_argument("--threads", type=arguments.at_least(0), metavar="N", help="in each worker (1)")
     group.add_argument("--set", type=arguments.setting, action="append", default=[], metavar="KEY=VALUE")

@@ -20,7 +20,7 @@ from lfcodec.io import Source, open_input, open_output
 from lfcodec.io.staging import Staging
 from lfcodec.io.video.raw import RAW_SUFFIXES
 from lfcodec.research.bench.fingerprint import code_digest, digest, input_digest
-from lfcodec.research.bench.toml_tables import NUMBER, TomlTable
+from lfcodec.research.bench.toml_tables import NUMBER, TomlTable, parse_file
 
 _FILE_KEYS = ("path", "pix_fmt", "fps", "seek", "calibration")
 _KEYS = ("name", "kind", "frames", "pitch", "grid", "origin", "width", "height", "simulate", "seed")
@@ -120,8 +120,8 @@ def clip_name(path: str | PathLike[str]) -> str:
 
 def of_kind(clips: Sequence[Clip], kind: str) -> list[Clip]:
     """The clips whose kind has each word of `kind`: "focused" and "video" fit "focused-video"."""
-    wanted = set(re.findall(r"\w+", kind)) - {"all"}
-    chosen = [clip for clip in clips if wanted <= set(re.findall(r"\w+", clip.kind))]
+    wanted = set(re.findall(r"\w+", kind.lower())) - {"all"}
+    chosen = [clip for clip in clips if wanted <= set(re.findall(r"\w+", clip.kind.lower()))]
     if clips and not chosen:
         kinds = ", ".join(sorted({clip.kind for clip in clips if clip.kind} | {"all"}))
         raise ConfigError(f"no clip is of the kind {kind!r}; choose with --kind from {kinds}")
@@ -131,10 +131,7 @@ def of_kind(clips: Sequence[Clip], kind: str) -> list[Clip]:
 def load_clips(path: str | PathLike[str], folder: str | PathLike[str] | None = None) -> list[Clip]:
     """Read a JSON list of clips. Their files are in `folder`, by default beside the list."""
     path = Path(path)
-    try:
-        tables = json.loads(path.read_bytes())
-    except ValueError as error:
-        raise ConfigError(f"{path} is not valid JSON: {error}") from None
+    tables = parse_file(path, json.loads, "valid JSON")
     if not isinstance(tables, list):
         raise ConfigError(f"{path} must hold a list of clips")
     base = path.parent if folder is None else Path(folder)
@@ -188,7 +185,7 @@ def _simulated_clip(fields: TomlTable) -> Clip:
     for key in _FILE_KEYS:
         if key in fields:
             raise fields.error(f"a simulated clip takes no {key}")
-    camera, frames = fields.get("simulate", str), fields.count("frames", 1, 9)
+    camera, frames = fields.choice("simulate"), fields.count("frames", 1, 9)
     format = VideoFormat(fields.get("width", int, 256), fields.get("height", int, 192))
     film = Simulation(camera, format, frames, fields.count("seed", 0, 0))
     kind = f"{camera}-{'video' if frames > 1 else 'still'}"
@@ -210,7 +207,7 @@ def _file_clip(fields: TomlTable, folder: Path) -> Clip:
         seek=fields.count("seek", 0, 0),
         frames=fields.count("frames", 1, None),
         size=size if Path(path.name.removesuffix(".xz")).suffix.lower() in RAW_SUFFIXES else None,
-        pix_fmt=fields.get("pix_fmt", str, None),
+        pix_fmt=fields.choice("pix_fmt", "") or None,
         fps=fields.get("fps", (*NUMBER, str), None),
         calibration=folder / fields.get("calibration", str) if "calibration" in fields else None,
         detect="pitch" not in fields,
@@ -218,7 +215,7 @@ def _file_clip(fields: TomlTable, folder: Path) -> Clip:
 
 
 def _grid(fields: TomlTable) -> LensGrid | None:
-    if fields.table.get("pitch", "none") == "none":
+    if str(fields.table.get("pitch", "none")).strip().lower() == "none":
         if "grid" in fields or "origin" in fields:
             raise fields.error("grid and origin need a pitch")
         return None
@@ -226,6 +223,4 @@ def _grid(fields: TomlTable) -> LensGrid | None:
     pitch = fields.items("pitch", NUMBER) if isinstance(pitch, list) else (pitch, pitch)
     if len(pitch) != 2:
         raise fields.error("pitch must be a number or [x, y]")
-    return LensGrid(
-        pitch[0], pitch[1], fields.get("grid", str, "rect"), fields.items("origin", NUMBER, (0, 0))
-    )
+    return LensGrid(pitch[0], pitch[1], fields.choice("grid", "rect"), fields.items("origin", NUMBER, (0, 0)))

@@ -6,16 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from lfcodec.config import EncoderConfig
+from lfcodec.encoder.search import BUILT_IN
 from lfcodec.errors import ConfigError
 from lfcodec.research.bench.clips import parse_clip
 from lfcodec.research.bench.experiment import Codec, Comparison, Experiment, check_distinct
 from lfcodec.research.bench.outside import OutsideCodec
-from lfcodec.research.bench.toml_tables import NUMBER, TomlTable
+from lfcodec.research.bench.toml_tables import NUMBER, TomlTable, has_key, parse_file
 from lfcodec.research.speed.speed_test import SpeedTest
 
 _COMMON = ("title", "description", "kind", "clips")
 _EXPERIMENT = (*_COMMON, "qps", "metrics", "settings", "configurations", "comparisons")
-_SETTINGS = {"gop": str, "intra_period": int, "preset": str, "threads": int, "tools": str, "me": str}
+_CHOICES = ("gop", "preset", "tools")
+_NUMBERS = {"intra_period": int, "threads": int}
+_SETTINGS = (*_CHOICES, *_NUMBERS, "me", "set")
 _OUTSIDE = ("encode", "decode", "optional")
 _SPEED = {"qp": int, "frames": int, "repeats": int, "start_up": bool}
 
@@ -23,11 +26,8 @@ _SPEED = {"qp": int, "frames": int, "repeats": int, "start_up": bool}
 def load_experiment(path: str | PathLike[str]) -> Experiment | SpeedTest:
     """Read an experiment, or a speed test if the file has a [speed] table. Paths are relative to it."""
     path = Path(path)
-    try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except ValueError as error:
-        raise ConfigError(f"{path} is not an experiment in TOML: {error}") from None
-    top = TomlTable(table, str(path), (*_COMMON, "speed") if "speed" in table else _EXPERIMENT)
+    table = parse_file(path, tomllib.loads, "an experiment in TOML")
+    top = TomlTable(table, str(path), (*_COMMON, "speed") if has_key(table, "speed") else _EXPERIMENT)
     clips = enumerate(top.get("clips", list, ()), 1)
     common = {
         "title": top.get("title", str, path.stem),
@@ -39,7 +39,7 @@ def load_experiment(path: str | PathLike[str]) -> Experiment | SpeedTest:
 
 
 def _experiment(top: TomlTable, common: dict[str, Any], folder: Path) -> Experiment:
-    shared = TomlTable(top.get("settings", dict, {}), f"{top.where}, [settings]", (*_SETTINGS, "set"))
+    shared = TomlTable(top.get("settings", dict, {}), f"{top.where}, [settings]", _SETTINGS)
     tables = enumerate(top.items("configurations", dict), 1)
     named = [_configuration(table, f"{top.where}, configuration {n}", shared, folder) for n, table in tables]
     check_distinct("configuration name", (name for name, _ in named))
@@ -49,27 +49,44 @@ def _experiment(top: TomlTable, common: dict[str, Any], folder: Path) -> Experim
         Experiment,
         configurations=dict(named),
         qps=top.items("qps", int, Experiment.qps),
-        metrics=top.items("metrics", str, Experiment.metrics),
+        metrics=top.choices("metrics", Experiment.metrics),
         comparisons=[_comparison(table, f"{top.where}, comparison {n}") for n, table in comparisons],
         **common,
     )
 
 
 def _configuration(table: dict, where: str, shared: TomlTable, folder: Path) -> tuple[str, Codec]:
-    if "encode" in table or "decode" in table:
+    if has_key(table, "encode", "decode"):
         fields = TomlTable(table, where, ("name", *_OUTSIDE))
         commands = {key: fields.items(key, str) for key in ("encode", "decode")}
         optional = fields.get("optional", bool, False)
         return fields.get("name", str), _built(
             fields, OutsideCodec, optional=optional, folder=folder, **commands
         )
-    fields = TomlTable(table, where, ("name", *_SETTINGS, "set", *_OUTSIDE[:2]))
-    settings = {"threads": 1} | _present(shared, _SETTINGS) | _present(fields, _SETTINGS)
-    file, _, function = str(settings.get("me", "")).rpartition(":")
-    if file.endswith(".py"):
-        settings["me"] = f"{(folder / file).absolute()}:{function}"
-    overrides = shared.get("set", dict, {}) | fields.get("set", dict, {})
+    fields = TomlTable(table, where, ("name", *_SETTINGS, *_OUTSIDE[:2]))
+    settings = {"threads": 1} | _settings(shared, folder) | _settings(fields, folder)
+    overrides = _overrides(shared) | _overrides(fields)
     return fields.get("name", str), _built(fields, EncoderConfig, overrides=overrides, **settings)
+
+
+def _settings(fields: TomlTable, folder: Path) -> dict[str, Any]:
+    settings = _present(fields, _NUMBERS) | {key: fields.choice(key) for key in _CHOICES if key in fields}
+    if "me" in fields:
+        settings["me"] = _search_name(fields.get("me", str), folder)
+    return settings
+
+
+def _search_name(name: str, folder: Path) -> str:
+    file, _, function = name.rpartition(":")
+    if file.endswith(".py"):
+        return f"{(folder / file).absolute()}:{function}"
+    return name.lower() if name.lower() in BUILT_IN else name
+
+
+def _overrides(fields: TomlTable) -> dict[str, Any]:
+    """The table `set`. Its keys are checked with the rest of the EncoderConfig."""
+    table = fields.get("set", dict, {})
+    return TomlTable(table, f"{fields.where}, set", [key.lower() for key in table]).table
 
 
 def _comparison(table: dict, where: str) -> Comparison:
@@ -87,9 +104,9 @@ def _speed_test(top: TomlTable, common: dict[str, Any]) -> SpeedTest:
     return _built(
         fields,
         SpeedTest,
-        presets=fields.items("presets", str, SpeedTest.presets),
+        presets=fields.choices("presets", SpeedTest.presets),
         threads=fields.items("threads", int, SpeedTest.threads),
-        overrides=fields.get("set", dict, {}),
+        overrides=_overrides(fields),
         **_present(fields, _SPEED),
         **common,
     )

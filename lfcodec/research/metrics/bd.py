@@ -8,10 +8,12 @@ import csv
 import math
 from collections.abc import Iterable
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 
 from lfcodec.errors import InputError
+from lfcodec.text_files import decode_text
 
 MIN_POINTS = 4
 MIN_OVERLAP = 0.25  # of the narrower curve's range
@@ -49,11 +51,11 @@ def compare_curves(anchor: Curve, test: Curve) -> tuple[float | None, float | No
 
 def read_curve(path: str | PathLike[str]) -> list[tuple[float, float]]:
     """Read a text file with `rate,quality` on each line. The first line may be a heading."""
-    with open(path, newline="", encoding="utf-8-sig", errors="replace") as file:
-        try:
-            lines = [(number, row) for number, row in enumerate(csv.reader(file), 1) if "".join(row).strip()]
-        except csv.Error as error:
-            raise InputError(f"{path} is not a CSV file: {error}") from None
+    rows = csv.reader(decode_text(Path(path).read_bytes()).split("\n"))
+    try:
+        lines = [(number, row) for number, row in enumerate(rows, 1) if "".join(row).strip()]
+    except csv.Error as error:
+        raise InputError(f"{path} is not a CSV file: {error}") from None
     curve = []
     for number, row in lines:
         try:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from importlib.resources import files
@@ -114,10 +115,16 @@ def _cells(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, obje
     for key, value in record.items():
         if isinstance(value, dict):
             yield from _cells(value, "" if key == "quality" else f"{prefix}{key}_")
-        elif isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
-            yield prefix + key, f"'{value}"  # a spreadsheet would take the name for a formula
+        elif isinstance(value, str) and _looks_like_formula(value):
+            yield prefix + key, f"'{value}"
         elif not isinstance(value, list):
             yield prefix + key, value
+
+
+def _looks_like_formula(text: str) -> bool:
+    """To a spreadsheet, which skips what cannot be seen and takes a full-width sign for the plain one."""
+    visible = (char for char in unicodedata.normalize("NFKC", text) if char.isprintable() and char != " ")
+    return next(visible, None) in ("=", "+", "-", "@")
 
 
 def _sections(results: Results) -> Iterator[_Section]:
