@@ -34,6 +34,11 @@ ONE = '[[configurations]]\nname = "a"\n'
         (ONE + '[[clips]]\npath = "a.y4m"\npitch = 1', "clip 1: the pitch must be"),
         (ONE + 'gop = "ld"\nGOP = "ra"', "gop is given twice"),
         (ONE + "set = { shear = true, Shear = false }", "shear is given twice"),
+        (f'pooling = "median"\n{ONE}', "pooling must be one of psnr, mse"),
+        (ONE + 'like = "a"', "like must name an earlier configuration"),
+        (ONE + "crop = 0.7", "lfcodec crops with set"),
+        (ONE + '[renderer]\ncommand = ["r", "{input}"]', r"\[renderer\]: command must use {views}"),
+        (ONE + '[renderer]\ncommand = ["r", "{qp}"]', "command has {qp}"),
         ("[speed]\nthreads = [0]", "at least 1"),
     ],
 )
@@ -41,6 +46,16 @@ def test_a_slip_in_an_experiment_is_named(tmp_path, text, message):
     (tmp_path / "bad.toml").write_text(text)
     with pytest.raises(ConfigError, match=message):
         load_experiment(tmp_path / "bad.toml")
+
+
+def test_a_configuration_takes_what_it_leaves_out_from_the_one_it_is_like(tmp_path):
+    (tmp_path / "like.toml").write_text(
+        f'{ONE}gop = "ld"\npreset = "fast"\nset = {{ shear = false, references = 1 }}\n'
+        '[[configurations]]\nname = "b"\nlike = "a"\npreset = "slow"\nset = { references = 2 }\n'
+    )
+    a, b = load_experiment(tmp_path / "like.toml").configurations.values()
+    assert (a.gop, a.preset, a.overrides) == ("ld", "fast", {"shear": False, "references": 1})
+    assert (b.gop, b.preset, b.overrides) == ("ld", "slow", {"shear": False, "references": 2})
 
 
 SAVED_AS = {

@@ -16,13 +16,13 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
+from bench_rig import CLIP, FORMAT, GRID, calls, run, small, toy
 
 from lfcodec import ConfigError, LensGrid, LfcodecError, LfcodecWarning, VideoFormat
 from lfcodec.cli.lftool import main
 from lfcodec.lightfield.simulator import synthesize
 from lfcodec.research import (
     Clip,
-    Experiment,
     OutsideCodec,
     Simulation,
     load_experiment,
@@ -33,33 +33,7 @@ from lfcodec.research import (
 from lfcodec.research.bench.clips import write_frames
 from lfcodec.research.speed.timing import run_command
 
-FORMAT, GRID = VideoFormat(48, 32), LensGrid(8)
-CLIP = Clip("film", Simulation("unfocused", FORMAT, 2), GRID)
 EXAMPLES = Path(__file__).parents[2] / "examples" / "experiments"
-
-
-def toy(folder, copies=1):
-    """Its stream is `copies` times as long as it need be."""
-    script = folder / "toy.py"
-    if not script.exists():
-        shutil.copy(Path(__file__).parents[1] / "toy_codec.py", script)
-    start = (sys.executable, "-S", "{folder}/toy.py")
-    encode = (*start, "encode", "{folder}", "{input}", "{stream}", "{recon}", "{qp}", str(copies))
-    return OutsideCodec(encode, (*start, "decode", "{folder}", "{stream}", "{decoded}"), folder=folder)
-
-
-def small(folder, **changes):
-    defaults = {"title": "small", "clips": [CLIP], "configurations": {"toy": toy(folder)}, "qps": [2]}
-    return Experiment(**defaults | changes)
-
-
-def run(experiment, folder):
-    with ThreadPoolExecutor(2) as pool:
-        return run_experiment(experiment, folder / "out", pool)
-
-
-def calls(folder):
-    return len((folder / "calls").read_text().split()) if (folder / "calls").exists() else 0
 
 
 def wait_for(condition):
@@ -145,6 +119,8 @@ def test_a_point_is_reused_until_something_it_depends_on_changes(tmp_path):
     assert not is_reused(replace(clip, frames=1))
     assert not is_reused(replace(clip, grid=LensGrid(4)))
     assert not is_reused(clip, metrics=["ssim"])
+    assert not is_reused(clip, pooling="mse")
+    assert not is_reused(clip, configurations={"toy": replace(toy(tmp_path), crop=0.5)})
     assert not is_reused(clip, configurations={"toy": toy(tmp_path, 2)})
     save_film(tmp_path / "a.y4m", seed=1)
     assert not is_reused(clip)
@@ -201,14 +177,23 @@ def test_clips_come_from_the_command_line_and_from_lists(tmp_path, capsys):
     (tmp_path / "b.y4m.xz").write_bytes(lzma.compress(film.read_bytes()))
     listed = [
         {"name": "a", "kind": "unfocused-video", "pitch": 8},
-        {"name": "b", "kind": "focused-video", "pitch": 12, "grid": "hex-rows", "width": 48, "height": 32},
+        {
+            "name": "b",
+            "kind": "focused-video",
+            "pitch": 12,
+            "tilt": 2,
+            "grid": "hex-rows",
+            "width": 48,
+            "height": 32,
+        },
     ]
     (tmp_path / "clips.json").write_text(json.dumps(listed))
     start = ["bench", toml_file(tmp_path, head='kind = "focused"'), str(tmp_path / "clips.json")]
     out = ["-o", str(tmp_path / "out")]
-    assert main([*start, "--pitch", "9x8", str(film), "--frames", "1", *out]) == 0
+    assert main([*start, "--pitch", "9x8", "--tilt", "-1", str(film), "--frames", "1", *out]) == 0
     record = json.loads((tmp_path / "out/results.json").read_text())
     assert [(clip["name"], clip["grid"]["pitch_x"]) for clip in record["clips"]] == [("b", 12), ("named", 9)]
+    assert [clip["grid"]["tilt"] for clip in record["clips"]] == [2, -1]
     assert [point["frames"] for point in record["points"]] == [1, 1]
     assert main([*start, "--kind", "still", *out]) == 2
     assert "all, focused-video, unfocused-video" in capsys.readouterr().err
@@ -218,7 +203,8 @@ def test_clips_come_from_the_command_line_and_from_lists(tmp_path, capsys):
 
 @pytest.mark.skipif(not (shutil.which("x265") and shutil.which("ffmpeg")), reason="needs x265 and FFmpeg")
 @pytest.mark.parametrize(
-    "file, name, bit_depth", [("quick", "x265 medium", 8), ("mpeg-lenslet", "x265 AI", 10)]
+    "file, name, bit_depth",
+    [("quick", "x265 medium", 8), ("mpeg-lenslet", "x265 AI", 10), ("mpeg-lenslet", "x265 RA, cropped", 10)],
 )
 def test_the_shipped_x265_anchors_run(tmp_path, file, name, bit_depth):
     experiment = load_experiment(EXAMPLES / f"{file}.toml").only([name])
@@ -226,7 +212,7 @@ def test_the_shipped_x265_anchors_run(tmp_path, file, name, bit_depth):
     (point,) = run(replace(experiment, clips=[clip], qps=[22]), tmp_path).points
     assert not point.error
     assert point.measurement.verified == (bit_depth == 8)
-    assert 33 < point.measurement.quality["psnr_y"] < 50
+    assert 33 < point.measurement.quality["view_psnr_y"] < 50
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends Ctrl-C to a process group")

@@ -12,6 +12,7 @@ import pytest
 
 import lfcodec
 from lfcodec import ConfigError, EncoderConfig, Frame, LensGrid, VideoFormat
+from lfcodec.lightfield.simulator import synthesize
 from lfcodec.research import (
     Clip,
     Experiment,
@@ -45,6 +46,17 @@ def run(folder, config=PLAIN):
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_each_shipped_experiment_is_valid(path):
     assert load_experiment(path).description
+
+
+@pytest.mark.parametrize("name", ["mcpns", "mcpns-ablation"])
+def test_the_mcpns_experiments_reach_two_rings_of_large_lenses(name):
+    grid, stage_one = LensGrid(70, kind="hex-cols"), {"mcpns_neighbours": False, "mcpns_refine": False}
+    experiment = load_experiment(EXAMPLES[0].with_stem(name)).with_settings(stage_one, me="mcpns", grid=grid)
+    with lfcodec.Encoder(next(iter(experiment.configurations.values()))) as encoder:
+        for frame in synthesize(VideoFormat(192, 192, "400"), grid, 2, camera="focused"):
+            encoder.push(frame)
+        encoder.finish()
+        assert encoder.statistics()["asp"] > 2 * 8  # one ring in each orientation has no more
 
 
 def test_a_point_is_what_the_library_gives(tmp_path):

@@ -69,6 +69,43 @@ def test_psnr_of_each_frame_and_plane_is_ffmpegs(tmp_path, format):
         assert ours.mean[f"psnr_{plane}"] == pytest.approx(np.mean(theirs), abs=1e-4)
 
 
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs FFmpeg")
+def test_pooled_psnr_is_ffmpegs_closing_line(tmp_path):
+    frames = film()
+    uneven = noisy(frames[:1], 1) + noisy(frames[1:], 20)
+    first, second = saved(tmp_path / "a.y4m", frames), saved(tmp_path / "b.y4m", uneven)
+    command = ["ffmpeg", "-i", first, "-i", second, "-lavfi", "psnr", "-f", "null", "-"]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    theirs = [float(value) for value in re.search(r"PSNR y:(\S+) u:(\S+) v:(\S+)", log).groups()]
+    ours = compare_files(first, second, ["psnr"], pooling="mse").mean
+    assert [ours[f"psnr_{plane}"] for plane in "yuv"] == pytest.approx(theirs, abs=1e-4)
+
+
+def test_each_pooling_follows_its_definition():
+    """On a pitch of 5, each of the 5x5 views is one sample of every lens, and gets an error of its own."""
+    format, errors = VideoFormat(20, 20, "400"), np.random.default_rng(0).integers(1, 50, (3, 5, 5))
+    black = [Frame((np.zeros((20, 20), int),), format)] * 3
+    decoded = [Frame((np.tile(error, (4, 4)),), format) for error in errors]
+    by_frame, pooled = (
+        measure_quality(black, decoded, ["psnr", "view_psnr"], LensGrid(5), pooling=name)
+        for name in ("psnr", "mse")
+    )
+
+    def mean_psnr(axes):
+        return pytest.approx(np.mean(10 * np.log10(255**2 / np.mean(errors**2, axes))))
+
+    assert by_frame.mean["psnr_y"] == mean_psnr((1, 2)) and by_frame.mean["view_psnr_y"] == mean_psnr(())
+    assert pooled.mean["psnr_y"] == mean_psnr((0, 1, 2)) and pooled.mean["view_psnr_y"] == mean_psnr(0)
+    assert pooled.frames == by_frame.frames and (by_frame.pooling, pooled.pooling) == ("psnr", "mse")
+
+
+def test_an_exact_frame_halves_the_pooled_error_of_two():
+    frames = film()
+    assert measure_quality(frames, frames, ["psnr"], pooling="mse").mean["psnr_yuv"] == math.inf
+    quality = measure_quality(frames, [frames[0], *noisy(frames[1:])], ["psnr"], pooling="mse")
+    assert quality.mean["psnr_yuv"] == pytest.approx(quality.frames[1]["psnr_yuv"] + 10 * math.log10(2))
+
+
 def test_psnr_does_not_wrap_at_16_bits():
     black, white = np.zeros((4, 4), np.uint16), np.full((4, 4), 65535, np.uint16)
     assert psnr(black, white, 16) == psnr(white, black, 16) == 0

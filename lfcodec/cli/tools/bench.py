@@ -11,6 +11,7 @@ from lfcodec.cli.console import Console, counted
 from lfcodec.config import GOPS, EncoderConfig
 from lfcodec.errors import ConfigError, LfcodecError
 from lfcodec.grid import GRID_KINDS, LensGrid
+from lfcodec.research.metrics.pooling import POOLINGS
 from lfcodec.switches import PRESETS, TOOL_SETS
 
 if TYPE_CHECKING:
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
     from lfcodec.research.speed.speed_test import SpeedResults, SpeedTest
 
 _SETTINGS = ("gop", "intra_period", "preset", "tools", "me", "threads")
-_CLIP_FLAGS = ("pitch", "grid", "origin", "calibration", "size", "pix_fmt", "fps")
+_COMPARING = ("only", "metrics", "pooling")
+_CLIP_FLAGS = ("pitch", "grid", "origin", "tilt", "calibration", "size", "pix_fmt", "fps")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,6 +63,7 @@ def _add_clip_arguments(group: argparse._ActionsContainer) -> None:
     group.add_argument(
         "--origin", type=arguments.point, metavar="X,Y", help="corner of any micro-image (0,0)"
     )
+    group.add_argument("--tilt", type=float, metavar="DEGREES", help="with --pitch, the clockwise turn (0)")
     group.add_argument("--calibration", metavar="FILE", help="Raytrix or Tsinghua XML, or TLCT .cfg")
     arguments.add_raw_arguments(group)
     group.add_argument("--frames", type=arguments.at_least(1), metavar="N", help="at most N frames of each")
@@ -71,6 +74,7 @@ def _add_changes(group: argparse._ActionsContainer) -> None:
     group.add_argument(
         "--metrics", nargs="+", type=str.lower, metavar="NAME", help="psnr, ssim, ms_ssim, or view_ and one"
     )
+    group.add_argument("--pooling", type=str.lower, choices=POOLINGS, help="what to average over the frames")
     group.add_argument("--qps", "--qp", nargs="+", type=int, metavar="QP")
     group.add_argument("--gop", type=str.lower, choices=GOPS)
     group.add_argument("--intra-period", type=int, metavar="N")
@@ -107,7 +111,7 @@ def _run_experiment(
             console.note(f"[{done}/{total}] {point.clip}, {point.configuration}, QP {point.qp}: {outcome}")
 
     plan = plan.only(options.only) if options.only else plan
-    plan = replace(plan, **_given(options, "qps", "metrics"))
+    plan = replace(plan, **_given(options, "qps", "metrics", "pooling"))
     plan = plan.with_settings(dict(options.set), **_given(options, *_SETTINGS))
     with research.open_executor(options.jobs or 0, options.scheduler) as executor:
         results = research.run_experiment(plan, folder, executor, show)
@@ -119,9 +123,7 @@ def _run_experiment(
 def _measure_speed(
     test: "SpeedTest", folder: Path, options: argparse.Namespace, console: Console
 ) -> "SpeedResults":
-    _refuse(
-        options, "a speed test", "jobs", "scheduler", "only", "metrics", "gop", "intra_period", "tools", "me"
-    )
+    _refuse(options, "a speed test", "jobs", "scheduler", *_COMPARING, "gop", "intra_period", "tools", "me")
     changes = {"overrides": {**test.overrides, **dict(options.set)}, "qp": _one_qp(options, test.qp)}
     changes["presets"] = [options.preset] if options.preset else test.presets
     changes["threads"] = test.threads if options.threads is None else [options.threads]
@@ -133,7 +135,7 @@ def _measure_speed(
 def _split(options: argparse.Namespace, console: Console) -> None:
     from lfcodec.io.staging import Staging
 
-    _refuse(options, "--split", "only", "metrics", "kind", "clips_dir")
+    _refuse(options, "--split", *_COMPARING, "kind", "clips_dir")
     if options.clips or not options.output:
         raise ConfigError("--split takes one clip and -o OUT.lfv")
     arguments.refuse_terminal(options.output)
@@ -169,9 +171,11 @@ def _named_clip(path: str, options: argparse.Namespace) -> "Clip":
 
     grid = None
     if options.pitch not in (None, "none"):
-        grid = LensGrid(options.pitch[0], options.pitch[1], options.grid or "rect", options.origin or (0, 0))
-    elif options.grid or options.origin:
-        raise ConfigError("--grid and --origin need a --pitch")
+        grid = LensGrid(
+            options.pitch[0], options.pitch[1], options.grid or "rect", **_given(options, "origin", "tilt")
+        )
+    elif _given(options, "grid", "origin", "tilt"):
+        raise ConfigError("--grid, --origin and --tilt need a --pitch")
     given = _given(options, "size", "pix_fmt", "fps", "calibration")
     return Clip(clip_name(path), path, grid, detect=options.pitch is None, **given)
 

@@ -23,7 +23,7 @@ from lfcodec.research.bench.fingerprint import code_digest, digest, input_digest
 from lfcodec.research.bench.toml_tables import NUMBER, TomlTable, parse_file
 
 _FILE_KEYS = ("path", "pix_fmt", "fps", "seek", "calibration")
-_KEYS = ("name", "kind", "frames", "pitch", "grid", "origin", "width", "height", "simulate", "seed")
+_KEYS = ("name", "kind", "frames", "pitch", "grid", "origin", "tilt", "width", "height", "simulate", "seed")
 
 
 @dataclass(frozen=True)
@@ -216,11 +216,12 @@ def _file_clip(fields: TomlTable, folder: Path) -> Clip:
 
 def _grid(fields: TomlTable) -> LensGrid | None:
     if str(fields.table.get("pitch", "none")).strip().lower() == "none":
-        if "grid" in fields or "origin" in fields:
-            raise fields.error("grid and origin need a pitch")
+        if any(key in fields for key in ("grid", "origin", "tilt")):
+            raise fields.error("grid, origin and tilt need a pitch")
         return None
     pitch = fields.get("pitch", (*NUMBER, list))
     pitch = fields.items("pitch", NUMBER) if isinstance(pitch, list) else (pitch, pitch)
     if len(pitch) != 2:
         raise fields.error("pitch must be a number or [x, y]")
-    return LensGrid(pitch[0], pitch[1], fields.choice("grid", "rect"), fields.items("origin", NUMBER, (0, 0)))
+    origin, tilt = fields.items("origin", NUMBER, (0, 0)), fields.get("tilt", NUMBER, 0)
+    return LensGrid(pitch[0], pitch[1], fields.choice("grid", "rect"), origin, tilt)

@@ -9,6 +9,8 @@ from lfcodec.config import EncoderConfig
 from lfcodec.errors import ConfigError
 from lfcodec.research.bench.clips import Clip
 from lfcodec.research.bench.outside import OutsideCodec
+from lfcodec.research.bench.renderer import OutsideRenderer
+from lfcodec.research.metrics.pooling import check_pooling
 from lfcodec.research.metrics.quality import METRICS
 from lfcodec.switches import Value
 
@@ -30,7 +32,8 @@ class Experiment:
     """Each configuration codes each clip at each QP; its own `qp` and `grid` are replaced.
 
     With no `comparisons`, the first configuration is the anchor of the others. `kind` is the kind of
-    clip that the experiment is meant for, which picks from a list of clips.
+    clip that the experiment is meant for, which picks from a list of clips. `pooling` is that of
+    `measure_quality`. A `renderer` makes the views in place of lfcodec's own.
     """
 
     title: str
@@ -38,6 +41,8 @@ class Experiment:
     configurations: Mapping[str, Codec]
     qps: Sequence[int] = (22, 27, 32, 37)
     metrics: Sequence[str] = ("psnr",)
+    pooling: str = "psnr"
+    renderer: OutsideRenderer | None = None
     comparisons: Sequence[Comparison] = ()
     description: str = ""
     kind: str = ""
@@ -49,6 +54,7 @@ class Experiment:
         check_distinct("QP", self.qps)
         check_distinct("metric", self.metrics)
         _check_known("metric", self.metrics, METRICS)
+        check_pooling(self.pooling)
         for comparison in self.comparisons:
             _check_known("configuration", [comparison.anchor, *comparison.tests], self.configurations)
             _check_known("test", comparison.published, comparison.tests)

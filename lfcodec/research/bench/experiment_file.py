@@ -11,15 +11,16 @@ from lfcodec.errors import ConfigError
 from lfcodec.research.bench.clips import parse_clip
 from lfcodec.research.bench.experiment import Codec, Comparison, Experiment, check_distinct
 from lfcodec.research.bench.outside import OutsideCodec
-from lfcodec.research.bench.toml_tables import NUMBER, TomlTable, has_key, parse_file
+from lfcodec.research.bench.renderer import OutsideRenderer
+from lfcodec.research.bench.toml_tables import NUMBER, TomlTable, parse_file
 from lfcodec.research.speed.speed_test import SpeedTest
 
 _COMMON = ("title", "description", "kind", "clips")
-_EXPERIMENT = (*_COMMON, "qps", "metrics", "settings", "configurations", "comparisons")
+_EXPERIMENT = (*_COMMON, "qps", "metrics", "pooling", "renderer", "settings", "configurations", "comparisons")
 _CHOICES = ("gop", "preset", "tools")
 _NUMBERS = {"intra_period": int, "threads": int}
 _SETTINGS = (*_CHOICES, *_NUMBERS, "me", "set")
-_OUTSIDE = ("encode", "decode", "optional")
+_OUTSIDE = ("encode", "decode", "optional", "crop")
 _SPEED = {"qp": int, "frames": int, "repeats": int, "start_up": bool}
 
 
@@ -27,7 +28,9 @@ def load_experiment(path: str | PathLike[str]) -> Experiment | SpeedTest:
     """Read an experiment, or a speed test if the file has a [speed] table. Paths are relative to it."""
     path = Path(path)
     table = parse_file(path, tomllib.loads, "an experiment in TOML")
-    top = TomlTable(table, str(path), (*_COMMON, "speed") if has_key(table, "speed") else _EXPERIMENT)
+    top = TomlTable(
+        table, str(path), (*_COMMON, "speed") if "speed" in map(str.lower, table) else _EXPERIMENT
+    )
     clips = enumerate(top.get("clips", list, ()), 1)
     common = {
         "title": top.get("title", str, path.stem),
@@ -40,33 +43,61 @@ def load_experiment(path: str | PathLike[str]) -> Experiment | SpeedTest:
 
 def _experiment(top: TomlTable, common: dict[str, Any], folder: Path) -> Experiment:
     shared = TomlTable(top.get("settings", dict, {}), f"{top.where}, [settings]", _SETTINGS)
-    tables = enumerate(top.items("configurations", dict), 1)
-    named = [_configuration(table, f"{top.where}, configuration {n}", shared, folder) for n, table in tables]
-    check_distinct("configuration name", (name for name, _ in named))
     comparisons = enumerate(top.items("comparisons", dict, ()), 1)
     return _built(
         top,
         Experiment,
-        configurations=dict(named),
+        configurations=_configurations(top, shared, folder),
         qps=top.items("qps", int, Experiment.qps),
         metrics=top.choices("metrics", Experiment.metrics),
+        pooling=top.choice("pooling", Experiment.pooling),
+        renderer=_renderer(top, folder) if "renderer" in top else None,
         comparisons=[_comparison(table, f"{top.where}, comparison {n}") for n, table in comparisons],
         **common,
     )
 
 
-def _configuration(table: dict, where: str, shared: TomlTable, folder: Path) -> tuple[str, Codec]:
-    if has_key(table, "encode", "decode"):
-        fields = TomlTable(table, where, ("name", *_OUTSIDE))
+def _configurations(top: TomlTable, shared: TomlTable, folder: Path) -> dict[str, Codec]:
+    tables: dict[str, dict] = {}
+    codecs = {}
+    for number, table in enumerate(top.items("configurations", dict), 1):
+        where = f"{top.where}, configuration {number}"
+        fields = TomlTable(table, where, ("name", "like", *_SETTINGS, *_OUTSIDE))
+        name = fields.get("name", str)
+        check_distinct("configuration name", [*tables, name])
+        tables[name] = _with_inherited_keys(fields, tables)
+        codecs[name] = _codec(tables[name], where, shared, folder)
+    return codecs
+
+
+def _with_inherited_keys(fields: TomlTable, earlier: dict[str, dict]) -> dict:
+    """`like` names an earlier configuration, which supplies each key that this one leaves out."""
+    like = fields.get("like", str, None)
+    if like is not None and like not in earlier:
+        raise fields.error(f"like must name an earlier configuration, and {like!r} is none")
+    inherited = earlier.get(like, {})
+    table = inherited | {key: value for key, value in fields.table.items() if key not in ("name", "like")}
+    if "set" in table:
+        table["set"] = inherited.get("set", {}) | _overrides(fields)
+    return table
+
+
+def _codec(table: dict, where: str, shared: TomlTable, folder: Path) -> Codec:
+    if "encode" in table or "decode" in table:
+        fields = TomlTable(table, where, _OUTSIDE)
         commands = {key: fields.items(key, str) for key in ("encode", "decode")}
-        optional = fields.get("optional", bool, False)
-        return fields.get("name", str), _built(
-            fields, OutsideCodec, optional=optional, folder=folder, **commands
-        )
-    fields = TomlTable(table, where, ("name", *_SETTINGS, *_OUTSIDE[:2]))
+        options = _present(fields, {"optional": bool, "crop": NUMBER})
+        return _built(fields, OutsideCodec, folder=folder, **commands, **options)
+    if "crop" in table:
+        raise ConfigError(f"{where}: crop is for outside codecs; lfcodec crops with set = {{ mca = true }}")
+    fields = TomlTable(table, where, _SETTINGS)
     settings = {"threads": 1} | _settings(shared, folder) | _settings(fields, folder)
-    overrides = _overrides(shared) | _overrides(fields)
-    return fields.get("name", str), _built(fields, EncoderConfig, overrides=overrides, **settings)
+    return _built(fields, EncoderConfig, overrides=_overrides(shared) | _overrides(fields), **settings)
+
+
+def _renderer(top: TomlTable, folder: Path) -> OutsideRenderer:
+    fields = TomlTable(top.get("renderer", dict), f"{top.where}, [renderer]", ("command",))
+    return _built(fields, OutsideRenderer, command=fields.items("command", str), folder=folder)
 
 
 def _settings(fields: TomlTable, folder: Path) -> dict[str, Any]:

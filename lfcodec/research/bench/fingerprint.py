@@ -19,7 +19,10 @@ _LENGTH = 24
 # The research modules that shape a point's figures; the others only arrange or show them.
 MEASURING = (
     "research/metrics/quality.py",
+    "research/metrics/pooling.py",
     "research/bench/points.py",
+    "research/bench/commands.py",
+    "research/bench/renderer.py",
     "research/bench/outside.py",
     "research/speed/timing.py",
 )
@@ -43,9 +46,12 @@ def code_digest() -> str:
 
 
 @cache
-def measuring_digest(with_views: bool) -> str:
-    """Of the sources that score an outside codec. Work on our own must not repeat days of VTM."""
-    folders = ("lightfield", "layouts") if with_views else ()
+def measuring_digest(with_lenses: bool) -> str:
+    """Of the sources that score an outside codec, and `with_lenses` those that render or crop for it.
+
+    The codec's own sources are left out, so that work on them does not repeat days of VTM.
+    """
+    folders = ("lightfield", "layouts") if with_lenses else ()
     paths = (path for folder in folders for path in (_PACKAGE / folder).rglob("*.py"))
     views = (path.relative_to(_PACKAGE).as_posix() for path in paths)
     return _files_digest([*MEASURING, *views])

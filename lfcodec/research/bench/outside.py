@@ -1,25 +1,24 @@
 """Another codec, such as x265 or VTM, run as an anchor from two argument lists.
 
-No shell is involved: each item is one argument, whatever it holds. Pictures go in and come back as
-planar raw YUV, which every reference encoder reads and writes.
+Pictures go in and come back as planar raw YUV, which every reference encoder reads and writes.
 """
 
-import os
-import re
-import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from lfcodec.errors import ConfigError, InputError, LfcodecError
+from lfcodec.errors import ConfigError, InputError
 from lfcodec.frame import Frame, VideoFormat
-from lfcodec.research.bench.fingerprint import input_digest
+from lfcodec.grid import LensGrid
+from lfcodec.layouts.cropping import Cropping
+from lfcodec.research.bench import commands
+from lfcodec.research.metrics.quality import with_located_lenses
 
 FILES = {"input": "input.yuv", "stream": "stream.bin", "recon": "recon.yuv", "decoded": "decoded.yuv"}
-PLACEHOLDERS = (*FILES, "qp", "width", "height", "frames", "fps", "bit_depth", "chroma", "pix_fmt", "folder")
-_PLACEHOLDER = re.compile(r"\{(\w+)\}")
+FORMAT_PLACEHOLDERS = ("width", "height", "frames", "fps", "bit_depth", "chroma", "pix_fmt")
+PLACEHOLDERS = (*FILES, "qp", *FORMAT_PLACEHOLDERS, "folder")
 
 
 @dataclass(frozen=True)
@@ -27,62 +26,51 @@ class OutsideCodec:
     """Commands with placeholders such as `{input}` and `{qp}`. `folder` is the value of `{folder}`.
 
     If `encode` writes `{recon}`, the decoded pictures must equal it. An `optional` codec that is not
-    installed is left out with a warning.
+    installed is left out with a warning. With `crop`, the codec is given only a square of that many pitches
+    from each micro-image, and the rims are restored after decoding.
     """
 
     encode: tuple[str, ...]
     decode: tuple[str, ...]
     optional: bool = False
     folder: Path = Path()
+    crop: float | None = None
 
     def __post_init__(self) -> None:
-        for name, needed in (("encode", ("input", "stream")), ("decode", ("stream", "decoded"))):
-            used = _PLACEHOLDER.findall(" ".join(getattr(self, name)))
-            for word in used:
-                if word not in PLACEHOLDERS:
-                    raise ConfigError(
-                        f"{name} has {{{word}}}; the placeholders are {', '.join(PLACEHOLDERS)}"
-                    )
-            for word in needed:
-                if word not in used:
-                    raise ConfigError(f"{name} must use {{{word}}}")
+        commands.check_placeholders("encode", self.encode, PLACEHOLDERS, "input", "stream")
+        commands.check_placeholders("decode", self.decode, PLACEHOLDERS, "stream", "decoded")
         object.__setattr__(self, "folder", Path(self.folder).absolute())
 
     @property
     def writes_recon(self) -> bool:
-        return any("{recon}" in word for word in self.encode)
+        return "recon" in commands.placeholders_in(self.encode)
 
     def located(self) -> "OutsideCodec":
-        """With the full path of each program, so that workers run the ones that were fingerprinted."""
-        encode, decode = ((self._locate(words[0]), *words[1:]) for words in (self.encode, self.decode))
+        encode, decode = (commands.located(command, self.folder) for command in (self.encode, self.decode))
         return replace(self, encode=encode, decode=decode)
 
     def identity(self) -> list[object]:
         """The arguments, and the contents of the programs and of the files they name. Call when located."""
-        words = [*self.encode, *self.decode]
-        paths = (Path(fill(word, {"folder": self.folder}).rpartition("=")[2]) for word in words)
-        files = [input_digest(path) for path in paths if path.is_absolute() and os.path.isfile(path)]
-        return [self.encode[1:], self.decode[1:], files]
+        files = commands.named_file_digests([*self.encode, *self.decode], {"folder": self.folder})
+        return [self.encode[1:], self.decode[1:], files, self.crop]
 
-    def _locate(self, program: str) -> str:
-        program = fill(program, {"folder": self.folder})
-        found = shutil.which(program if Path(program).name == program else self.folder / program)
-        if found is None:
-            raise LfcodecError(f"the program {program} is not installed, or not on the PATH")
-        return str(Path(found).absolute())
-
-
-def fill(word: str, values: Mapping[str, object]) -> str:
-    return _PLACEHOLDER.sub(lambda match: str(values.get(match[1], match[0])), word)
+    def plan_cropping(self, first: Frame, grid: LensGrid | None) -> Cropping | None:
+        """How a clip that starts with this frame is cropped, if it is."""
+        if self.crop is None:
+            return None
+        if grid is None:
+            raise ConfigError("crop needs the lens grid")
+        return Cropping.plan(first.format, with_located_lenses(grid, first), self.crop, sample=first)
 
 
-def describe_format(format: VideoFormat) -> dict[str, object]:
+def describe_format(format: VideoFormat, frames: int) -> dict[str, object]:
     """The values of the placeholders that describe the pictures."""
     if format.matrix == "rgb":
-        raise InputError("outside codecs are given YUV, and this clip is RGB; convert it first")
+        raise InputError("outside programs are given YUV, and this clip is RGB; convert it first")
     return {
         "width": format.width,
         "height": format.height,
+        "frames": frames,
         "fps": f"{float(format.fps):g}",
         "bit_depth": format.bit_depth,
         "chroma": format.chroma,
@@ -98,7 +86,7 @@ def pixel_format(format: VideoFormat) -> str:
     return layout if format.bit_depth == 8 else f"{layout}{format.bit_depth}le"
 
 
-def write_planar(frames: Iterator[Frame], path: Path) -> None:
+def write_planar(frames: Iterable[Frame], path: Path) -> None:
     with open(path, "wb") as file:
         for frame in frames:
             for plane in frame.planes:

@@ -2,7 +2,7 @@
 
 import tempfile
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +12,7 @@ import lfcodec
 from lfcodec.config import EncoderConfig
 from lfcodec.errors import LfcodecError, StreamError
 from lfcodec.frame import Frame, VideoFormat
-from lfcodec.research.bench import outside
+from lfcodec.research.bench import commands, outside
 from lfcodec.research.bench.clips import Clip
 from lfcodec.research.bench.fingerprint import (
     check_same_code,
@@ -22,10 +22,38 @@ from lfcodec.research.bench.fingerprint import (
     measuring_digest,
 )
 from lfcodec.research.bench.outside import OutsideCodec
-from lfcodec.research.metrics.quality import VIEW_METRICS, Scores, measure_quality
+from lfcodec.research.bench.renderer import ClipRenderer
+from lfcodec.research.metrics.pooling import Scores
+from lfcodec.research.metrics.quality import PICTURE_METRICS, measure_quality, on_views
 from lfcodec.research.speed.timing import Cost, Timer, run_command
 
 _WARM_UP_SIDE = 64
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """How a clip's points are scored. With no `renderer`, the views are lfcodec's own."""
+
+    metrics: tuple[str, ...]
+    pooling: str
+    renderer: ClipRenderer | None = None
+
+    @property
+    def own_metrics(self) -> list[str]:
+        """Those that need no outside renderer."""
+        return [name for name in self.metrics if name in PICTURE_METRICS or not self.renderer]
+
+    def identity(self) -> list[object]:
+        return [sorted(self.metrics), self.pooling, self.renderer and self.renderer.identity]
+
+    def score(self, clip: Clip, decoded: Callable[[], Iterator[Frame]]) -> Scores:
+        """`decoded()` reads the decoded video from its start."""
+        scores = measure_quality(
+            clip.read(), decoded(), self.own_metrics, clip.grid, pooling=self.pooling
+        ).mean
+        if self.renderer:
+            scores |= self.renderer.score(decoded(), self.metrics, self.pooling)
+        return scores
 
 
 @dataclass(frozen=True)
@@ -35,7 +63,7 @@ class Task:
     clip: Clip
     codec: EncoderConfig | OutsideCodec
     qp: int
-    metrics: tuple[str, ...]
+    scoring: Scoring
     code: str
 
 
@@ -56,7 +84,7 @@ class Measurement:
 
 
 def measure_point(task: Task) -> Measurement:
-    check_same_code(task.code, sources_digest(task.codec, task.metrics))
+    check_same_code(task.code, sources_digest(task.codec, task.scoring))
     with tempfile.TemporaryDirectory(prefix="lfcodec-") as folder:
         if isinstance(task.codec, OutsideCodec):
             return _measure_outside(task, task.codec, Path(folder))
@@ -67,10 +95,10 @@ def measure_point(task: Task) -> Measurement:
     return point
 
 
-def sources_digest(codec: EncoderConfig | OutsideCodec, metrics: Sequence[str]) -> str:
+def sources_digest(codec: EncoderConfig | OutsideCodec, scoring: Scoring) -> str:
     """Of the part of lfcodec that a point depends on."""
     if isinstance(codec, OutsideCodec):
-        return measuring_digest(with_views=any(name in VIEW_METRICS for name in metrics))
+        return measuring_digest(with_lenses=codec.crop is not None or bool(on_views(scoring.metrics)))
     return code_digest()
 
 
@@ -112,8 +140,8 @@ def _measure_own(task: Task, config: EncoderConfig, folder: Path) -> Measurement
     decode = timer.cost()
     _verify(reconstructed, decoded)
     # A second decode costs less than holding the video, and keeps the scoring out of the times.
-    quality = _score(task, _decode(stream, config.threads))
-    rates = _rates(stream, first.format, len(decoded))
+    quality = task.scoring.score(task.clip, lambda: _decode(stream, config.threads))
+    rates = _rates(stream.stat().st_size, first.format, len(decoded))
     return Measurement(*rates, quality, encode, decode, True, input_digest(stream), statistics)
 
 
@@ -131,23 +159,28 @@ def _decode(stream: Path, threads: int) -> Iterator[Frame]:
 
 
 def _measure_outside(task: Task, codec: OutsideCodec, folder: Path) -> Measurement:
-    format, count = task.clip.first_frame().format, task.clip.count_frames()
+    clip, first, count = task.clip, task.clip.first_frame(), task.clip.count_frames()
+    cropping = codec.plan_cropping(first, clip.grid)
+    coded_format = cropping.packed_format if cropping else first.format
     files = {name: folder / file for name, file in outside.FILES.items()}
-    values = outside.describe_format(format) | files
-    values |= {"qp": task.qp, "frames": count, "folder": codec.folder}
-    outside.write_planar(task.clip.read(), files["input"])
-    encode = run_command([outside.fill(word, values) for word in codec.encode], folder)
+    values = outside.describe_format(coded_format, count) | files | {"qp": task.qp, "folder": codec.folder}
+    outside.write_planar(map(cropping.crop, clip.read()) if cropping else clip.read(), files["input"])
+    encode = run_command(commands.filled(codec.encode, values), folder)
     if not files["stream"].exists():
         raise LfcodecError("the encoder wrote no {stream}")
     files["input"].unlink()
-    decode = run_command([outside.fill(word, values) for word in codec.decode], folder)
+    decode = run_command(commands.filled(codec.decode, values), folder)
 
     def read(name: str) -> Iterator[Frame]:
-        return outside.read_planar(files[name], format, count)
+        return outside.read_planar(files[name], coded_format, count)
+
+    def restored() -> Iterator[Frame]:
+        return map(cropping.restore, read("decoded")) if cropping else read("decoded")
 
     if codec.writes_recon:
         _verify(list(map(frame_digest, read("recon"))), list(map(frame_digest, read("decoded"))))
-    rates, quality = _rates(files["stream"], format, count), _score(task, read("decoded"))
+    size = files["stream"].stat().st_size + (len(cropping.to_bytes()) if cropping else 0)
+    rates, quality = _rates(size, first.format, count), task.scoring.score(clip, restored)
     return Measurement(*rates, quality, encode, decode, codec.writes_recon, input_digest(files["stream"]), {})
 
 
@@ -159,13 +192,8 @@ def _verify(reconstructed: list[bytes], decoded: list[bytes]) -> None:
             raise StreamError(f"decoded frame {index} differs from the encoder's reconstruction")
 
 
-def _score(task: Task, decoded: Iterator[Frame]) -> Scores:
-    return measure_quality(task.clip.read(), decoded, task.metrics, task.clip.grid).mean
-
-
-def _rates(stream: Path, format: VideoFormat, frames: int) -> tuple[int, int, float, float]:
+def _rates(size: int, format: VideoFormat, frames: int) -> tuple[int, int, float, float]:
     """Frames, bytes, kbit/s and bits per pixel."""
-    size = stream.stat().st_size
     bits_per_frame = 8 * size / frames
     return (
         frames,

@@ -5,22 +5,32 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
 from contextlib import closing, nullcontext
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lfcodec.errors import ConfigError, InputError, LfcodecError, LfcodecWarning
+from lfcodec.errors import ConfigError, LfcodecError, LfcodecWarning
 from lfcodec.research.bench.clips import Clip, staged
 from lfcodec.research.bench.executors import open_executor
 from lfcodec.research.bench.experiment import Codec, Experiment
 from lfcodec.research.bench.fingerprint import digest, frames_digest, input_digest
 from lfcodec.research.bench.outside import OutsideCodec
-from lfcodec.research.bench.points import Measurement, Task, measure_point, sources_digest
+from lfcodec.research.bench.points import Measurement, Scoring, Task, measure_point, sources_digest
+from lfcodec.research.bench.renderer import ClipRenderer
 from lfcodec.research.bench.results import Point, Results
 from lfcodec.research.bench.store import PointStore
-from lfcodec.research.metrics.quality import check_metrics
+from lfcodec.research.metrics.quality import check_metrics, on_views
+
+
+@dataclass(frozen=True)
+class _PreparedClip:
+    """A file with its grid and length settled. `content` is the digest of its samples, format and grid."""
+
+    clip: Clip
+    content: str
+    scoring: Scoring
 
 
 def run_experiment(
@@ -36,10 +46,10 @@ def run_experiment(
     """
     if not experiment.clips:
         raise ConfigError("the experiment has no clips; name some on the command line or under [[clips]]")
-    experiment, folder = _with_installed_codecs(experiment), Path(folder).absolute()
-    clips = [_prepared(clip, folder / "clips", experiment.metrics) for clip in experiment.clips]
-    experiment = replace(experiment, clips=[clip for clip, _ in clips])
-    plan = list(_plan(experiment, [content for _, content in clips]))
+    experiment, folder = _with_located_renderer(_with_installed_codecs(experiment)), Path(folder).absolute()
+    prepared = [_prepared(clip, experiment, folder / "clips") for clip in experiment.clips]
+    experiment = replace(experiment, clips=[each.clip for each in prepared])
+    plan = list(_plan(experiment, prepared))
     tasks, points = {key: task for _, key, task in plan}, {}  # equal configurations run once
     with closing(_outcomes(tasks, PointStore(folder / "points"), executor)) as outcomes:
         for key, outcome in outcomes:
@@ -97,29 +107,44 @@ def _with_installed_codecs(experiment: Experiment) -> Experiment:
     return replace(experiment.only(found), configurations=found)
 
 
-def _prepared(clip: Clip, staging: Path, metrics: Sequence[str]) -> tuple[Clip, str]:
-    """The clip as a file with its grid and length settled, and the digest of its content.
+def _with_located_renderer(experiment: Experiment) -> Experiment:
+    """Or with none, if no metric looks at views."""
+    if not (experiment.renderer and on_views(experiment.metrics)):
+        return replace(experiment, renderer=None)
+    try:
+        return replace(experiment, renderer=experiment.renderer.located())
+    except LfcodecError as error:
+        raise LfcodecError(f"the renderer: {error}") from None
 
-    Reading it through also finds a bad file now, and not after hours of encoding.
-    """
+
+def _prepared(clip: Clip, experiment: Experiment, staging: Path) -> _PreparedClip:
+    """Reading the clip through finds a bad file, grid or renderer now, and not after hours of encoding."""
+    calibration = Path(clip.calibration).absolute() if clip.calibration else None
     try:
         clip = staged(clip, staging).with_grid()
-        check_metrics(metrics, clip.grid)
         samples, frames = frames_digest(clip.read())
-    except (ConfigError, InputError) as error:
+        clip, first = replace(clip, frames=frames), clip.first_frame()
+        content = digest([samples, repr(first.format), repr(clip.grid)])
+        for codec in experiment.configurations.values():
+            if isinstance(codec, OutsideCodec):
+                codec.plan_cropping(first, clip.grid)
+        scoring = Scoring(tuple(experiment.metrics), experiment.pooling)
+        if experiment.renderer:
+            renderer = ClipRenderer.prepare(experiment.renderer, clip, calibration, content, staging)
+            scoring = replace(scoring, renderer=renderer)
+        check_metrics(scoring.own_metrics, clip.grid)
+    except LfcodecError as error:
         raise type(error)(f"clip {clip.name!r}: {error}") from None
-    return replace(clip, frames=frames), digest([samples, repr(clip.first_frame().format), repr(clip.grid)])
+    return _PreparedClip(clip, content, scoring)
 
 
-def _plan(experiment: Experiment, contents: Sequence[str]) -> Iterator[tuple[Point, str, Task]]:
+def _plan(experiment: Experiment, clips: Sequence[_PreparedClip]) -> Iterator[tuple[Point, str, Task]]:
     """Each point, the digest of all it depends on, and the work that measures it."""
-    metrics = tuple(experiment.metrics)
     identities = {name: _identity(codec) for name, codec in experiment.configurations.items()}
-    for clip, content in zip(experiment.clips, contents, strict=True):
-        for (name, codec), qp in product(experiment.configurations.items(), experiment.qps):
-            code = sources_digest(codec, metrics)
-            key = digest([content, identities[name], qp, sorted(metrics), code])
-            yield Point(clip.name, name, qp), key, Task(clip, codec, qp, metrics, code)
+    for each, (name, codec), qp in product(clips, experiment.configurations.items(), experiment.qps):
+        code = sources_digest(codec, each.scoring)
+        key = digest([each.content, identities[name], qp, each.scoring.identity(), code])
+        yield Point(each.clip.name, name, qp), key, Task(each.clip, codec, qp, each.scoring, code)
 
 
 def _identity(codec: Codec) -> list[object]:

@@ -35,11 +35,6 @@ def parse_file(path: Path, parse: Callable[[str], Any], expected: str) -> Any:
     return parsed
 
 
-def has_key(table: dict, *keys: str) -> bool:
-    """Whether the table has any of these keys, in any letter case."""
-    return any(key.lower() in keys for key in table)
-
-
 class TomlTable:
     """One table. `where` opens each message. Keys may have any letter case, but must be among `known`."""
 

@@ -28,6 +28,7 @@ def compare_files(
     pix_fmt: str | None = None,
     seek: int = 0,
     frames: int | None = None,
+    pooling: str = "psnr",
     on_note: Callable[[str], object] = lambda text: None,
 ) -> Quality:
     """Score `decoded`, pictures or an .lfv stream, against `original` from its frame `seek` on.
@@ -44,7 +45,9 @@ def compare_files(
         if any(name in VIEW_METRICS for name in metrics):
             given = grid or (None if calibration else its_grid)
             grid = _grid_for_views(GridChoice(given, calibration), first, on_note)
-        return measure_quality(chain([first], originals), islice(others, frames), metrics, grid)
+        return measure_quality(
+            chain([first], originals), islice(others, frames), metrics, grid, pooling=pooling
+        )
 
 
 def _open_decoded(

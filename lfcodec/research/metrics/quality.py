@@ -4,17 +4,16 @@ People look at rendered views, not at the lenslet picture, and the two can rank 
 an error in a lens rim never reaches a view. So each metric also exists as a mean over 5x5 views.
 """
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from statistics import fmean
 
 import numpy as np
 
 from lfcodec.errors import ConfigError, InputError
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
+from lfcodec.research.metrics.pooling import PictureScores, PlaneError, Scores, check_pooling, pool
 
 PICTURE_METRICS = ("psnr", "ssim", "ms_ssim")
 VIEW_METRICS = tuple(f"view_{name}" for name in PICTURE_METRICS)
@@ -27,28 +26,19 @@ _SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 _STRIP = 256  # rows at a time: a 50 Mpixel picture would need gigabytes as whole float maps
 _BT709 = ((0.2126, 0.7152, 0.0722), (-0.114572, -0.385428, 0.5), (0.5, -0.454153, -0.045847))
 
-Scores = dict[str, float]
-
 
 @dataclass(frozen=True)
 class Quality:
-    """Scores by name, such as "psnr_y" or "view_ssim": for each frame, and their mean."""
+    """Scores by name, such as "psnr_y" or "view_ssim": of the whole video, and of each frame."""
 
     mean: Scores
     frames: list[Scores]
-
-
-@dataclass(frozen=True)
-class _Score:
-    """`finite` stands in for an infinite PSNR in a mean, where one exact frame would hide all others."""
-
-    value: float
-    finite: float
+    pooling: str = "psnr"
 
 
 def psnr(original: np.ndarray, decoded: np.ndarray, bit_depth: int = 8) -> float:
     """The PSNR of two planes in dB, with a peak of 2**bit_depth - 1; infinite if they are equal."""
-    return _psnr(original, decoded, bit_depth).value
+    return _plane_error(original, decoded, bit_depth).psnr
 
 
 def ssim(original: np.ndarray, decoded: np.ndarray, bit_depth: int = 8) -> float:
@@ -75,14 +65,55 @@ def measure_quality(
     decoded: Iterable[Frame],
     metrics: Sequence[str] = PICTURE_METRICS,
     grid: LensGrid | None = None,
+    *,
+    pooling: str = "psnr",
 ) -> Quality:
-    """Score two sequences frame by frame. `metrics` are from METRICS; the view metrics need `grid`."""
+    """Score two sequences frame by frame. `metrics` are from METRICS; the view metrics need `grid`.
+
+    `pooling` says what is averaged over the frames: their "psnr", or their "mse" as in MPEG's lenslet tests.
+    """
     check_metrics(metrics, grid)
-    views = _Views(grid) if grid else None
-    frames = [_score_frame(*pair, metrics, views) for pair in _pairs(originals, decoded)]
-    if not frames:
+    check_pooling(pooling)
+    view_metrics = on_views(metrics)
+    renderer = _Views(grid) if grid and view_metrics else None
+    pictures, views = [], []  # as [frame] and [frame][view]
+    for pair in _pairs(originals, decoded):
+        pictures.append(_score_picture(*pair, metrics))
+        if renderer:
+            views.append([_score_picture(*view, view_metrics) for view in renderer.pairs(*pair)])
+    if not pictures:
         raise InputError("there are no frames to compare")
-    return Quality(_values(_means(frames)), [_values(frame) for frame in frames])
+
+    def scores_of(frames: slice) -> Scores:
+        by_view = list(zip(*views[frames], strict=True))
+        return pool([pictures[frames]], pooling) | (view_scores(pool(by_view, pooling)) if views else {})
+
+    return Quality(
+        scores_of(slice(None)), [scores_of(slice(n, n + 1)) for n in range(len(pictures))], pooling
+    )
+
+
+def score_pictures(
+    originals: Iterable[Frame], decoded: Iterable[Frame], metrics: Sequence[str]
+) -> list[PictureScores]:
+    """Each frame's scores, ready for pooling."""
+    return [_score_picture(*pair, metrics) for pair in _pairs(originals, decoded)]
+
+
+def on_views(metrics: Sequence[str]) -> list[str]:
+    """The picture metrics that `metrics` asks to have applied to views."""
+    return [name.removeprefix("view_") for name in metrics if name in VIEW_METRICS]
+
+
+def view_scores(scores: Scores) -> Scores:
+    return {f"view_{name}": value for name, value in scores.items()}
+
+
+def with_located_lenses(grid: LensGrid, frame: Frame) -> LensGrid:
+    """A pitch is enough to code, but to render or crop, the origin must lie on a lens too."""
+    from lfcodec.lightfield.detect.detection import locate_origin
+
+    return locate_origin(frame, grid) if grid.origin == (0, 0) and not grid.is_integer_rect else grid
 
 
 def check_metrics(metrics: Sequence[str], grid: LensGrid | None) -> None:
@@ -116,11 +147,10 @@ class _Views:
         self._grid, self._camera = grid, "auto"
 
     def pairs(self, original: Frame, decoded: Frame) -> Iterator[tuple[Frame, Frame]]:
-        from lfcodec.lightfield.detect.detection import locate_origin
         from lfcodec.lightfield.render.renderer import ViewRenderer
 
-        if self._camera == "auto" and self._grid.origin == (0, 0) and not self._grid.is_integer_rect:
-            self._grid = locate_origin(original, self._grid)  # a pitch is enough to code, but not to render
+        if self._camera == "auto":
+            self._grid = with_located_lenses(self._grid, original)
         # One renderer for both: disparities estimated afresh would measure the estimator, not the codec.
         renderer = ViewRenderer(original, self._grid, views=VIEWS, camera=self._camera)
         self._camera = renderer.camera
@@ -128,30 +158,14 @@ class _Views:
             yield from zip(*rows, strict=True)
 
 
-def _score_frame(
-    original: Frame, decoded: Frame, metrics: Sequence[str], views: _Views | None
-) -> dict[str, _Score]:
-    scores = _score_picture(original, decoded, metrics)
-    on_views = [name.removeprefix("view_") for name in metrics if name in VIEW_METRICS]
-    if on_views and views:
-        each = [_score_picture(*pair, on_views) for pair in views.pairs(original, decoded)]
-        scores |= {f"view_{name}": score for name, score in _means(each).items()}
-    return scores
-
-
-def _score_picture(original: Frame, decoded: Frame, metrics: Sequence[str]) -> dict[str, _Score]:
+def _score_picture(original: Frame, decoded: Frame, metrics: Sequence[str]) -> PictureScores:
     depth = original.format.bit_depth
     planes = list(zip(_yuv(original), _yuv(decoded), strict=True))
-    scores = {}
-    if "psnr" in metrics:
-        each = [_psnr(a, b, depth) for a, b in planes]
-        scores = {f"psnr_{name}": score for name, score in zip("yuv", each, strict=False)}
-        scores["psnr_yuv"] = _mean([each[0]] * 6 + each[1:])
-    for name, measure in (("ssim", ssim), ("ms_ssim", ms_ssim)):
-        if name in metrics:
-            value = measure(*planes[0], depth)
-            scores[name] = _Score(value, value)
-    return scores
+    errors = [_plane_error(*pair, depth) for pair in planes] if "psnr" in metrics else []
+    measures = {"ssim": ssim, "ms_ssim": ms_ssim}
+    return PictureScores(
+        errors, {name: measures[name](*planes[0], depth) for name in measures if name in metrics}
+    )
 
 
 def _yuv(frame: Frame) -> Sequence[np.ndarray]:
@@ -159,19 +173,6 @@ def _yuv(frame: Frame) -> Sequence[np.ndarray]:
         return frame.planes
     red, green, blue = (plane.astype(np.float32) for plane in frame.planes)
     return [r * red + g * green + b * blue for r, g, b in _BT709]
-
-
-def _mean(scores: Sequence[_Score]) -> _Score:
-    finite = fmean(score.finite for score in scores)
-    return _Score(math.inf if all(math.isinf(score.value) for score in scores) else finite, finite)
-
-
-def _means(rows: Sequence[dict[str, _Score]]) -> dict[str, _Score]:
-    return {name: _mean([row[name] for row in rows]) for name in rows[0]}
-
-
-def _values(scores: dict[str, _Score]) -> Scores:
-    return {name: score.value for name, score in scores.items()}
 
 
 def _check_planes(original: np.ndarray, decoded: np.ndarray, least: int) -> None:
@@ -182,12 +183,12 @@ def _check_planes(original: np.ndarray, decoded: np.ndarray, least: int) -> None
         raise InputError(f"this metric needs pictures of {least}x{least} or more, not {columns}x{rows}")
 
 
-def _psnr(original: np.ndarray, decoded: np.ndarray, bit_depth: int) -> _Score:
+def _plane_error(original: np.ndarray, decoded: np.ndarray, bit_depth: int) -> PlaneError:
     _check_planes(original, decoded, 1)
     strips = (slice(top, top + _STRIP) for top in range(0, len(original), _STRIP))
     error = sum(float(np.square(original[s].astype(np.float64) - decoded[s]).sum()) for s in strips)
-    finite = 10 * math.log10((2**bit_depth - 1) ** 2 * original.size / (error or 1))
-    return _Score(finite if error else math.inf, finite)
+    peak = 2**bit_depth - 1
+    return PlaneError(error / (original.size * peak**2), original.size, peak)
 
 
 def _similarity(original: np.ndarray, decoded: np.ndarray, bit_depth: int) -> tuple[float, float]:

@@ -40,8 +40,9 @@ def write_report(results: Results | SpeedResults, folder: str | PathLike[str]) -
         )
     else:
         record = _record(results)
-        rows = record["points"]
-        page = _page(results.experiment, results.machine, list(_sections(results)), _READING)
+        rows = [point | {key: record[key] for key in ("pooling", "renderer")} for point in record["points"]]
+        notes = [_READING, *tables.scoring_notes(results.experiment)]
+        page = _page(results.experiment, results.machine, list(_sections(results)), *notes)
     write_whole(folder / "results.json", to_json(record))
     write_whole(folder / "results.csv", _to_csv(rows))
     write_whole(folder / "report.html", page)
@@ -57,7 +58,8 @@ def summarize(results: Results | SpeedResults) -> str:
         for comparison in results.experiment.comparisons
     ]
     rest = [*tables.search_tables(results), *tables.failure_tables(results)]
-    return "\n\n".join(map(str, [*(parts or [str(tables.points_table(results))]), *rest]))
+    notes = "\n".join(tables.scoring_notes(results.experiment))
+    return "\n\n".join(map(str, [*(parts or [str(tables.points_table(results))]), *rest, notes])).rstrip()
 
 
 def _record(results: Results) -> dict[str, Any]:
@@ -70,6 +72,8 @@ def _record(results: Results) -> dict[str, Any]:
             {"name": c.name, "kind": c.kind, "grid": c.grid and asdict(c.grid)} for c in experiment.clips
         ],
         "configurations": {name: tables.describe_codec(c) for name, c in experiment.configurations.items()},
+        "pooling": experiment.pooling,
+        "renderer": tables.describe_renderer(experiment),
         "clock": results.clock,
         "comparisons": [row for c in experiment.comparisons for row in _comparison_records(results, c)],
         "points": [

@@ -1,13 +1,15 @@
 """Results arranged as tables of text, which the terminal and the HTML report both show."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from statistics import fmean
 
-from lfcodec.research.bench.experiment import Codec, Comparison
+from lfcodec.research.bench.experiment import Codec, Comparison, Experiment
 from lfcodec.research.bench.outside import OutsideCodec
 from lfcodec.research.bench.results import Results
+from lfcodec.research.metrics.pooling import describe_pooling
+from lfcodec.research.metrics.quality import on_views
 from lfcodec.research.speed.speed_test import X265, Run, SpeedResults
 from lfcodec.research.speed.timing import Cost
 
@@ -126,9 +128,27 @@ def set_up_tables(results: Results) -> list[Table]:
     ]
 
 
+def scoring_notes(experiment: Experiment) -> list[str]:
+    """What a reader must know before comparing the scores with those of another report."""
+    notes = [describe_pooling(experiment.pooling)] if {"psnr", "view_psnr"} & set(experiment.metrics) else []
+    renderer = describe_renderer(experiment)
+    return notes + ([f"Views are rendered by {renderer}."] if renderer else [])
+
+
+def describe_renderer(experiment: Experiment) -> str | None:
+    if not on_views(experiment.metrics):
+        return None
+    return _command_line(experiment.renderer.command) if experiment.renderer else "lfcodec"
+
+
+def _command_line(command: Sequence[str]) -> str:
+    return " ".join([PurePath(command[0]).name, *command[1:]])
+
+
 def describe_codec(codec: Codec) -> str:
     if isinstance(codec, OutsideCodec):
-        return " ".join([PurePath(codec.encode[0]).name, *codec.encode[1:]])
+        cropping = f"crop the micro-images to {codec.crop:g} pitches, then " if codec.crop else ""
+        return cropping + _command_line(codec.encode)
     names = ("gop", "intra_period", "preset", "tools", "me", "threads")
     flags = [f"--{name.replace('_', '-')} {value}" for name in names if (value := getattr(codec, name))]
     return " ".join(["lfenc", *flags, *(f"--set {key}={value}" for key, value in codec.overrides.items())])
