@@ -1,4 +1,4 @@
-"""Draws the figures of the README and the course, all from the simulated camera.
+"""Draws the figures of the README and the course. All pictures in them come from the simulated camera.
 
     python examples/course_figures.py                         # all of them, into docs/figures
     python examples/course_figures.py ray-space -o scratch    # one, elsewhere
@@ -10,10 +10,11 @@ import argparse
 import io
 from itertools import product
 from pathlib import Path
+from textwrap import fill
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Ellipse, Rectangle
 from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
@@ -28,6 +29,11 @@ RECT, HEX = LensGrid(8), LensGrid(23.2, kind="hex-rows")
 GREY = {"cmap": "gray", "vmin": 16, "vmax": 235}
 ERROR = {"cmap": "RdBu_r", "vmin": -30, "vmax": 30}
 SPECTRUM = {"cmap": "magma", "vmin": 0, "vmax": 8}  # of log2(1 + magnitude)
+RAY_COLOURS = ("#0072b2", "#009e73", "#e69f00", "#d55e00", "#cc79a7")
+
+# The optical diagrams, in arbitrary units: the scene is at x = 0, and the optical axis is y = 0.
+MAIN_LENS, IMAGE, APERTURE = 3.5, 7.0, 3.0
+PITCH, SENSOR_GAP, LENSES, SAMPLES = 0.7, 0.8, range(-2, 3), 5
 
 
 def unfocused(frames=1, size=(256, 192), **scene):
@@ -70,7 +76,7 @@ def match_errors(picture, reference, block, reach):
 
 
 def lenslet():
-    frame, (x, y, side) = focused(size=(720, 480), seed=2)[0], (360, 70, 120)
+    frame, (x, y, side) = focused(size=(1080, 720), scene="shapes", seed=2)[0], (645, 415, 140)
     view = ViewRenderer(frame, HEX, camera="focused").render(frame)[2][2]
     figure, (whole, zoom, rendered) = panels(3, 11, 3.05, width_ratios=(3, 2, 3))
     show(whole, colours(frame), "a lenslet frame (simulated)")
@@ -78,6 +84,156 @@ def lenslet():
     show(zoom, colours(frame)[y : y + side, x : x + side], "its micro-images")
     show(rendered, colours(view), "one view rendered from it")
     return figure
+
+
+def draw_camera(axes, title, array):
+    """The main lens, the micro-lenses at x = `array`, and the sensor's samples behind them."""
+    glass, sensor = {"facecolor": "#dcecf7", "edgecolor": "#333"}, array + SENSOR_GAP
+    axes.add_patch(Ellipse((MAIN_LENS, 0), 0.35, APERTURE + 0.15, **glass))
+    for lens in LENSES:
+        axes.add_patch(Ellipse((array, lens * PITCH), 0.13, PITCH, **glass))
+        for sample in range(SAMPLES):
+            light_sample(axes, sensor, (lens - 0.5 + (sample + 0.5) / SAMPLES) * PITCH, "white")
+    for x, name, side in (
+        (0, "scene", "center"),
+        (MAIN_LENS, "main lens", "center"),
+        (sensor, "sensor", "left"),
+    ):
+        axes.text(x, -2.1, name, ha=side)
+    axes.text(array + 0.15, -2.1, "micro-lenses", ha="right")
+    axes.set_title(title, fontsize=11, loc="left", fontweight="bold")
+    axes.set(xlim=(-0.5, 13.2), ylim=(-2.25, 1.85))
+    axes.set_axis_off()
+
+
+def light_sample(axes, x, y, colour):
+    side = PITCH / SAMPLES
+    axes.add_patch(
+        Rectangle((x, y - side / 2), 0.25, side, facecolor=colour, edgecolor="#333", linewidth=0.5)
+    )
+
+
+def draw_beam(axes, colour, *stations):
+    """Each station is (x, the y of one edge of the beam, the y of the other)."""
+    axes.fill_between(*zip(*stations, strict=True), color=colour, alpha=0.4, linewidth=0)
+
+
+def unfocused_optics(axes):
+    draw_camera(axes, "unfocused: the main lens focuses on the micro-lenses", IMAGE)
+    sensor, edges = IMAGE + SENSOR_GAP, np.linspace(-0.5, 0.5, SAMPLES + 1)
+    for lens in (-1, 1):  # two scene points, each imaged on the centre of one lens
+        y = lens * PITCH
+        for colour, part in zip(RAY_COLOURS, sliding_window_view(edges, 2), strict=True):
+            sample = y - part * PITCH
+            draw_beam(
+                axes, colour, (0, -y, -y), (MAIN_LENS, *part * APERTURE), (IMAGE, y, y), (sensor, *sample)
+            )
+            light_sample(axes, sensor, sample.mean(), colour)
+        axes.plot(0, -y, "ko", markersize=5)
+    text = "One scene point fills one micro-image. The samples of one colour look through the same part"
+    axes.text(
+        sensor + 0.7, 0, fill(f"{text} of the main lens, and together they are one view.", 38), va="center"
+    )
+
+
+def focused_optics(axes):
+    distance = 2.0  # from the main lens's image to the micro-lenses
+    array, sensor = IMAGE + distance, IMAGE + distance + SENSOR_GAP
+    draw_camera(axes, "focused: the micro-lenses focus on the main lens's image", array)
+    half_width = APERTURE / 2 * distance / (IMAGE - MAIN_LENS)
+    for lens, colour in zip((-1, 0, 1), RAY_COLOURS[::2], strict=True):
+        part = (np.array([lens - 0.5, lens + 0.5]) * PITCH).clip(-half_width, half_width)
+        y = lens * PITCH * (1 + SENSOR_GAP / distance)  # a ray through a lens's centre goes straight on
+        at_main_lens = -part * (IMAGE - MAIN_LENS) / distance
+        draw_beam(
+            axes, colour, (0, 0, 0), (MAIN_LENS, *at_main_lens), (IMAGE, 0, 0), (array, *part), (sensor, y, y)
+        )
+        light_sample(axes, sensor, y, colour)
+    axes.plot([0, IMAGE], [0, 0], "ko", markersize=5)
+    axes.text(IMAGE, 0.35, "its image", ha="center")
+    text = "One scene point shows in several micro-images, at a different place in each."
+    axes.text(sensor + 0.7, 0, fill(text, 24), va="center")
+
+
+def optics():
+    figure = Figure((9, 5.8), layout="constrained")
+    upper, lower = figure.subplots(2)
+    unfocused_optics(upper)
+    focused_optics(lower)
+    return figure
+
+
+def coding_loop():
+    places = {
+        "block": (-0.4, 3),
+        "subtract": (2.6, 3),
+        "transform": (5, 3),
+        "quantise": (7.5, 3),
+        "entropy-code": (9.7, 3),
+        "stream": (11.5, 3),
+        "decide": (-0.4, 1.5),
+        "predict": (2.6, 1.5),
+        "add": (5, 1.5),
+        "scale, and\ntransform back": (7.5, 1.5),
+        "reference\npictures": (2.6, -1.2),
+        "this picture\nso far": (5, 0.1),
+        "loop filters": (5, -1.2),
+        "frame": (7.5, -1.2),
+    }
+    arrows = [  # from, to, and what passes
+        ("block", "subtract", ""),
+        ("subtract", "transform", "residual"),
+        ("transform", "quantise", "coefficients"),
+        ("quantise", "entropy-code", "levels"),
+        ("entropy-code", "stream", ""),
+        ("block", "decide", ""),
+        ("decide", "predict", "mode, vectors\n(also sent)"),
+        ("predict", "subtract", "prediction"),
+        ("predict", "add", "prediction"),
+        ("quantise", "scale, and\ntransform back", "levels"),
+        ("scale, and\ntransform back", "add", ""),
+        ("add", "this picture\nso far", "reconstruction"),
+        ("this picture\nso far", "predict", "intra, self-\nsimilarity"),
+        ("this picture\nso far", "loop filters", "when complete"),
+        ("loop filters", "reference\npictures", ""),
+        ("loop filters", "frame", ""),
+        ("reference\npictures", "predict", "inter"),
+    ]
+    figure, axes = panels(1, 10, 4.4)
+    axes.add_patch(Rectangle((1.85, -1.75), 7, 3.8, color="#e3eff7"))
+    axes.text(
+        8.7,
+        0.1,
+        "the decoder, which\nthe encoder runs too",
+        color="#0072b2",
+        weight="bold",
+        ha="right",
+        va="center",
+    )
+    draw_flow(axes, places, arrows, unboxed=("block", "stream", "frame"))
+    axes.set(xlim=(-1, 12), ylim=(-1.8, 3.4))
+    return figure
+
+
+def draw_flow(axes, places, arrows, unboxed):
+    boxes, font = {}, {"style": "italic", "size": 9}
+    for name, place in places.items():
+        style = {"boxstyle": "round,pad=0.5", "facecolor": "white", "alpha": float(name not in unboxed)}
+        boxes[name] = axes.text(*place, name, ha="center", va="center", bbox=style).get_bbox_patch()
+    for start, end, label in arrows:
+        style = {"arrowstyle": "-|>", "color": "#333", "patchA": boxes[start], "patchB": boxes[end]}
+        axes.annotate("", places[end], places[start], arrowprops=style)
+        (x, y), (across, down) = (
+            np.mean([places[start], places[end]], 0),
+            np.subtract(places[end], places[start]),
+        )
+        if not across:
+            axes.text(x + 0.08, y, label, va="center", **font)
+        elif not down:
+            axes.text(x, y + 0.08, label, ha="center", **font)
+        else:
+            axes.text(x - 0.05, y - 0.55, label, ha="center", **font)
+    axes.set_axis_off()
 
 
 def cameras():
@@ -221,7 +377,19 @@ def curves():
 
 FIGURES = {
     draw.__name__.replace("_", "-"): draw
-    for draw in (lenslet, cameras, block, entropy, ray_space, self_similarity, search, lens_tree, curves)
+    for draw in (
+        lenslet,
+        optics,
+        cameras,
+        coding_loop,
+        block,
+        entropy,
+        ray_space,
+        self_similarity,
+        search,
+        lens_tree,
+        curves,
+    )
 }
 
 
@@ -229,7 +397,9 @@ def save(figure, path):
     """With a palette, which makes the file several times smaller."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=100)
-    Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2000).save(
+        path, optimize=True
+    )
 
 
 def main():

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -17,6 +18,7 @@ from lfcodec.bitstream.contexts import CONTEXT_COUNT
 from lfcodec.decoder.picture import PictureDecoder
 from lfcodec.io import open_output
 from lfcodec.lightfield.simulator import synthesize
+from lfcodec.research import Inspector
 
 ROOT = Path(__file__).parents[2]
 DOCS, EXAMPLES = ROOT / "docs", ROOT / "examples"
@@ -96,6 +98,24 @@ def test_snippets_run(page):
     assert snippets
     Path("snippets.py").write_text("\n".join(snippets), encoding="utf-8")
     runpy.run_path("snippets.py", run_name="__main__")
+
+
+def test_the_exercise_on_blocks_has_small_ones_on_edges_and_large_ones_in_the_sky():
+    (commands,) = fenced(DOCS / "course/2-one-block.md", "sh")
+    for program, *words in map(str.split, commands.splitlines()):
+        assert importlib.import_module(f"lfcodec.cli.{program}").main(words) == 0
+    with Inspector("shapes.lfv") as inspector:
+        picture = inspector.picture(0)
+    areas, luma = picture.block_map("width") * picture.block_map("height"), picture.decoded.planes[0]
+    sky, lettering = areas[:32, :256], areas[:200][luma[:200] < 80]
+    assert list(Path("look").glob("*.png")) and np.median(sky) >= 4 * np.median(lettering)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page.stem != "add-a-tool"], ids=page_id)
+def test_named_paths_exist(page):
+    """The reader of add-a-tool creates the files that it names."""
+    paths = re.findall(r"(?<![\w./-])(?:lfcodec|tests|examples)/[\w/-]+(?:\.py|\.toml|/(?=`))", read(page))
+    assert [path for path in paths if not (ROOT / path).exists()] == []
 
 
 def test_the_edits_of_add_a_tool_fit_the_source():
