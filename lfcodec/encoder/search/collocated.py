@@ -12,13 +12,16 @@ from lfcodec.jit import inline, kernel
 
 
 @inline
-def is_turned(search: Search) -> bool:
-    return search.across_y != 0
+def is_hexagonal(search: Search) -> bool:
+    """As `core.geometry.is_hexagonal`, which a tilt does not mislead."""
+    ax, ay, dx, dy = search.across_x, search.across_y, search.down_x, search.down_y
+    return 4 * (ax * dx + ay * dy) > min(ax * ax + ay * ay, dx * dx + dy * dy)
 
 
 @inline
-def is_hexagonal(search: Search) -> bool:
-    return search.across_y != 0 or search.down_x != 0
+def is_turned(search: Search) -> bool:
+    """Whether the step across is the more slanted one of a hexagonal grid."""
+    return is_hexagonal(search) and search.across_y * search.down_y > search.down_x * search.across_x
 
 
 @inline

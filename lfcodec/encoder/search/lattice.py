@@ -7,6 +7,7 @@ walk downhill from the best few.
 
 import numpy as np
 
+from lfcodec.encoder.search.collocated import is_hexagonal
 from lfcodec.encoder.search.patterns import (
     descend,
     growing_diamonds,
@@ -37,7 +38,7 @@ def _lens_y(search: Search, across: int, down: int) -> float:
 
 @inline
 def _neighbour_count(search: Search) -> int:
-    return 3 if search.across_y or search.down_x else 4
+    return 3 if is_hexagonal(search) else 4
 
 
 @kernel
