@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from recipes import Recipe, encoded, improvised, oddities, refused
+from recipes import Recipe, captures, encoded, improvised, oddities, refused
 
 from lfcodec import InputError, StreamError
 from lfcodec.bitstream.packets import VERSION
@@ -21,7 +21,9 @@ from lfcodec.switches import VIEW_STRUCTURES
 
 
 def all_recipes() -> list[Recipe]:
-    return [*encoded.recipes(), *improvised.recipes(), *oddities.recipes(), *refused.recipes()]
+    return [
+        recipe for group in (encoded, improvised, oddities, refused, captures) for recipe in group.recipes()
+    ]
 
 
 def add_missing(folder: Path, recipes: list[Recipe]) -> list[str]:

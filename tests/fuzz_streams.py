@@ -26,6 +26,8 @@ if __name__ == "__main__":
     os.environ.setdefault("LFCODEC_BOUNDSCHECK", "1")  # read when lfcodec.jit is imported
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import numpy as np
+
 from lfcodec import Decoder, LensGrid, LfcodecWarning, StreamError, VideoFormat
 from lfcodec.bitstream import contexts
 from lfcodec.bitstream.fields import Fields
@@ -49,19 +51,23 @@ from lfcodec.bitstream.packets import (
     stream_start,
 )
 from lfcodec.bitstream.tape import Tape
+from lfcodec.bitstream.tone_syntax import write_trailer
 from lfcodec.bitstream.tool_mask import TOOL_LIMITS, tool_conflict
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
 from lfcodec.decoder import order
-from lfcodec.decoder.checked import cropping_of, new_picture_decoder
+from lfcodec.decoder.checked import new_picture_decoder
 from lfcodec.decoder.order import PictureReader
+from lfcodec.decoder.wrapping import Wrapping
 from lfcodec.frame import CHROMA_SHIFTS
 from lfcodec.grid import GRID_KINDS
+from lfcodec.layouts.tone import Outliers, ToneCurve
 from lfcodec.predict.shading import Shading
 
 MOST_PIXELS = 1 << 18  # a mutant that claims more is only parsed
 # The share of streams with each tool, where it is not 0.7.
 SHARES = {"lossless": 0.1, "lens_tree": 0.6, "shading": 0.35, "views": 0.12, "cropping": 0.12}
+SHARES |= {"mosaic": 0.4, "stack": 0.2, "tilt": 0.25, "tone_curve": 0.2}
 COSTLY_SHARE = 0.03  # of draws that may give many views or waves, which only repeat the same code
 HANG_SECONDS = 600  # for a hundred cases, which may have to compile the kernels
 
@@ -69,6 +75,7 @@ HANG_SECONDS = 600  # for a hundred cases, which may have to compile the kernels
 PLANNED = {*TOOL_LIMITS, "tool mask", "tool mask's length", "width", "height", "chroma format"}
 PLANNED |= {"colour matrix", "frame rate", "aspect", "grid", "grid type", "P_x", "P_y", "picture position"}
 PLANNED |= {"reference count", "reference", "drop count", "dropped picture", "stored", "grid origin"}
+PLANNED |= {"axis count", "has frame interval", "pixel size", "has z step"}
 
 
 class Improviser(Fields):
@@ -130,7 +137,8 @@ def random_sequence(rng, without):
     matrix = "rgb" if chroma == "444" and rng.random() < 0.3 else "unspecified"
     format = VideoFormat(rng.randint(1, side), rng.randint(1, side), chroma, matrix=matrix)
     grid = random_grid(rng)
-    tools = random_tools(rng, grid, without)
+    tools = random_tools(rng, grid, without if chroma == "400" else (*without, "mosaic"))
+    tools.tilt = tools.tilt and not (tools.lens_tree or tools.views)  # these need an upright grid
     if tools.views and not tools.cropping and rng.random() > COSTLY_SHARE:
         grid = replace(grid, pitch_x=rng.randint(2, 3), pitch_y=rng.randint(2, 3))
     if tools.cropping and grid.pitch_x + grid.pitch_y < 80:  # a picture without a whole lens is refused
@@ -146,6 +154,18 @@ def random_payload(rng, size):
         at, length = rng.randint(0, len(data)), rng.randint(1, 64)
         data[at : at + length] = rng.choice([b"\x00", b"\xff"]) * length
     return bytes(data)
+
+
+def random_trailer(rng, sequence):
+    """Its outliers lie among the first four samples, which even a cropped picture has."""
+    format, outliers = sequence.format, []
+    whole = 1 << format.bit_depth
+    span = rng.choice([1, whole, rng.randint(1, whole)])
+    for rows, columns in format.plane_shapes:
+        places = np.array([place for place in range(min(rows * columns, 4)) if rng.random() < 0.3], np.int64)
+        outliers.append(Outliers(places, (places + rng.randrange(whole)) % whole))
+    lows = tuple(rng.randint(0, whole - span) for _ in outliers)
+    return write_trailer(ToneCurve(span, lows), outliers, format)
 
 
 def random_period(rng, first, count):
@@ -172,12 +192,13 @@ def picture_packet(fields, header, data):
 def random_stream(rng, without=()):
     """Valid in all but its hashes."""
     sequence, fields = random_sequence(rng, without), Improviser(rng)
-    code_sequence_header(fields, sequence)
+    sequence = code_sequence_header(fields, sequence)
     parts, count = [stream_start(), make_packet(SEQUENCE, fields.to_bytes())], 0
     size = (sequence.format.width + 32) * (sequence.format.height + 32)
     for length in [rng.randint(1, 2)] * (rng.random() < 0.15) + [rng.choice([1, *[2] * 8, *[3] * 4, 4, 9])]:
         for header in random_period(rng, count, length):
-            parts.append(picture_packet(Improviser(rng), header, random_payload(rng, size)))
+            trailer = random_trailer(rng, sequence) if sequence.tools.tone_curve else b""
+            parts.append(picture_packet(Improviser(rng), header, random_payload(rng, size) + trailer))
         count += length
     return b"".join(parts) + end_packet(count)
 
@@ -235,10 +256,12 @@ def decode_unchecked(stream, threads=1, is_fresh=False):
                 if (picture := reader.read()) is None:
                     return decoded
                 if decoder is None or (is_fresh and picture.header.is_intra):
-                    decoder = new_picture_decoder(reader.header, team)
+                    wrapping = Wrapping(reader.header)
+                    decoder = new_picture_decoder(wrapping.inner, team)
                 if is_fresh and hasattr(decoder, "engine"):
                     decoder.engine._spare_pictures.clear()
-                decoded.append((picture, decoder.decode(picture.header, picture.frame, picture.data)))
+                data, _ = wrapping.split_data(picture.data)
+                decoded.append((picture, decoder.decode(picture.header, picture.frame, data)))
             except StreamError:
                 reader.resume()
 
@@ -254,12 +277,14 @@ def with_true_hashes(stream, decoded):
 
 def check_determinism(rng, stream):
     decoded = decode_unchecked(stream, is_fresh=True)
-    expected, start = {picture.frame: frame for picture, frame in decoded}, rng.choice([0, 0, 0, 1, 2, 5])
+    expected, start = {}, rng.choice([0, 0, 0, 1, 2, 5])
     has_rows = decoded and decoded[0][1].format.height > 32  # else there is little for threads to share
     threads = 3 if has_rows or rng.random() < 0.1 else 1
     with Decoder(with_true_hashes(stream, decoded), threads=threads, keep_going=True) as decoder:
-        if decoded and (cropping := cropping_of(decoder._reader.header)):
-            expected = {number: cropping.restore(frame) for number, frame in expected.items()}
+        for picture, frame in decoded:
+            wrapping = Wrapping(decoder._reader.header)
+            _, tone = wrapping.split_data(picture.data)
+            expected[picture.frame] = wrapping.restore_rims(wrapping.restore_values(frame, tone))
         found = [(decoder.frame_number, frame) for frame in decoder.frames(start)]
     if found != [(number, expected[number]) for number in sorted(expected) if number >= start]:
         is_stale = [frame for _, frame in decode_unchecked(stream)] != [frame for _, frame in decoded]

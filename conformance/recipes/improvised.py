@@ -32,7 +32,7 @@ FAR = BUSY | {"vector_difference": 0.95, "merge": 0.3, "disparity": 0.9, "filter
 LOUD = DENSE | {"above_one": 0.9, "above_two": 0.9, "remainder": 0.93, "more_groups": 0.5}
 
 
-def _stream(name, format, grid, tools, odds, count=4, qps=range(10, 40), hoards=False, order=2) -> bytes:
+def improvised(name, format, grid, tools, odds, count=4, qps=range(10, 40), hoards=False, order=2) -> bytes:
     rng = random.Random(name)
     rims = bytes(rng.randint(1, 255) for _ in range(RIM_RINGS)) if tools.get("cropping") else b""
     shading = _shading(rng, order) if tools.get("shading") else None
@@ -53,7 +53,7 @@ def _shading(rng: random.Random, order: int) -> Shading:
 
 
 def _recipe(name: str, purpose: str, size: tuple, *arguments, **keywords) -> Recipe:
-    return Recipe(name, purpose, partial(_stream, name, VideoFormat(*size), *arguments, **keywords))
+    return Recipe(name, purpose, partial(improvised, name, VideoFormat(*size), *arguments, **keywords))
 
 
 def recipes() -> Iterator[Recipe]:

@@ -6,7 +6,7 @@ true ones.
 """
 
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 
@@ -40,10 +40,10 @@ from lfcodec.bitstream.headers import (
 )
 from lfcodec.bitstream.packets import PICTURE, SEQUENCE, SYNC, end_packet, make_packet, stream_start
 from lfcodec.core.team import Team
-from lfcodec.decoder.checked import cropping_of
 from lfcodec.decoder.lossless import LosslessDecoder
 from lfcodec.decoder.multiview import Multiview, view_header
 from lfcodec.decoder.picture import PictureDecoder
+from lfcodec.decoder.wrapping import Wrapping
 from lfcodec.lossless.payload import CODED, Part, join_parts
 from lfcodec.research.inspection.flags import attach_log
 
@@ -64,17 +64,22 @@ def sequence_start(header: SequenceHeader) -> bytes:
     return stream_start() + make_packet(SEQUENCE, fields.to_bytes())
 
 
-def improvise(sequence: SequenceHeader, pictures: Period, odds: Odds, rng: random.Random) -> bytes:
-    """Elements that `odds` leaves out get other odds in each picture."""
+def improvise(
+    sequence: SequenceHeader,
+    pictures: Period,
+    odds: Odds,
+    rng: random.Random,
+    trailer: Callable[[], bytes] = bytes,
+) -> bytes:
+    """Elements that `odds` leaves out get other odds in each picture. `trailer` ends each one's data."""
     parts = [sequence_start(sequence)]
-    if cropping := cropping_of(sequence):
-        sequence = replace(sequence, format=cropping.packed_format, grid=cropping.packed_grid)
+    sequence = Wrapping(sequence).inner
     with closing(Team(1)) as team:
         kind = _Lossless if sequence.tools.lossless else _Views if sequence.tools.views else _Blocks
         improviser = kind(sequence, team, odds, rng)
         for number, header in pictures:
             data, frame = improviser.write(header, number)
-            parts.append(picture_packet(replace(header, hash=frame_hash(frame, number)), data))
+            parts.append(picture_packet(replace(header, hash=frame_hash(frame, number)), data + trailer()))
     return b"".join(parts) + end_packet(len(pictures))
 
 

@@ -79,8 +79,9 @@ class Format:
     @property
     def channel_stride(self) -> int:
         """Specification 40.2."""
-        stack = self.stack
-        return stack.sizes[-1] if stack and len(stack.axes) > 1 and stack.axes[-1] == "C" else 1
+        axes = zip(self.stack.axes, self.stack.sizes, strict=True) if self.stack else ()
+        varying = [(axis, size) for axis, size in axes if size != 1]
+        return varying[-1][1] if len(varying) > 1 and varying[-1][0] == "C" else 1
 
     @property
     def shifts(self) -> list[tuple[int, int]]:
@@ -125,6 +126,7 @@ class SequenceHeader:
     tools: Tools
     shading: Shading | None = None
     rim_shading: tuple[int, ...] = ()
+    mosaic_gains: tuple[int, ...] = ()  # of blue and red, if the colours are split
 
 
 @dataclass(frozen=True)
@@ -147,9 +149,12 @@ def read_sequence_header(bits: BitReader) -> SequenceHeader:
     grid = _read_grid(bits) if bits.flag() else None
     shading = _read_shading(bits) if tools.shading else None
     rim_shading = tuple(max(bits.u(8), 1) for _ in range(16 if tools.cropping else 0))
+    gains = ()
     if tools.mosaic:
         require(format.chroma == "400", "mosaic needs 4:0:0")
         format = replace(format, mosaic=MOSAICS[bits.ue("mosaic pattern", 0, 3)])
+        if not tools.lossless and bits.flag():
+            gains = 128 + bits.u(9), 128 + bits.u(9)
     if tools.stack:
         format = replace(format, stack=_read_stack(bits))
     if tools.tilt:
@@ -157,7 +162,7 @@ def read_sequence_header(bits: BitReader) -> SequenceHeader:
         require(pitches and max(pitches) <= 2 * min(pitches), "tilt needs a grid with similar pitches")
         grid = replace(grid, tilt=bits.se("tilt", 10 * 4096))
     _check_tools(tools, grid)
-    return SequenceHeader(format, grid, tools, shading, rim_shading)
+    return SequenceHeader(format, grid, tools, shading, rim_shading, gains)
 
 
 def _read_tools(bits: BitReader) -> Tools:
@@ -218,7 +223,7 @@ def _read_stack(bits: BitReader) -> Stack:
     axes, sizes = "", []
     for place in range(bits.ue("axis count", 1, 3)):
         axes += "TZC"[bits.ue("stack axis", 0, 2)]
-        sizes.append(bits.ue("axis size", 1 if place else 0, 2**40))
+        sizes.append(bits.ue("axis size", 1 if place else 0, 2**31 - 1))
     require(len(set(axes)) == len(axes), "the stack has an axis twice")
     interval = _read_measure(bits) if bits.flag() else None
     pixel_size = (_read_measure(bits), _read_measure(bits)) if bits.flag() else None
@@ -226,7 +231,9 @@ def _read_stack(bits: BitReader) -> Stack:
 
 
 def _read_measure(bits: BitReader) -> Fraction:
-    return Fraction(bits.ue("numerator", 1, 2**62), bits.ue("denominator", 1, 2**62))
+    measure = Fraction(bits.ue("numerator", 1, 2**31), bits.ue("denominator", 1, 2**31))
+    require(Fraction(1, 10**9) < measure < 10**9, f"a measure is {measure}")
+    return measure
 
 
 def _check_tools(tools: Tools, grid: Grid | None) -> None:
@@ -246,6 +253,7 @@ def _check_tools(tools: Tools, grid: Grid | None) -> None:
         ("lens_tree shading lossless", not tools.views, "the lenslet layout"),
         ("shear overlap", tools.lens_tree, "lens_tree"),
         ("bounded_error fast_lossless", tools.lossless, "lossless"),
+        ("tone_curve", not tools.lossless, "the block codec"),
         ("cropping", not tools.mosaic, "frames that are not mosaics"),
         ("ray_only", tools.ray_motion, "ray_motion"),
         ("lens_candidates", tools.self_similarity, "self_similarity"),

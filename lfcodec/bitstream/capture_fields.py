@@ -4,12 +4,11 @@ from fractions import Fraction
 
 from lfcodec.bitstream.fields import Fields
 from lfcodec.core.state import Tools
-from lfcodec.errors import StreamError
-from lfcodec.frame import MOSAICS, STACK_AXES, Stack, VideoFormat
+from lfcodec.frame import MAX_TERM, MOSAICS, STACK_AXES, Stack, VideoFormat
 from lfcodec.grid import MAX_TILT, TILT_STEPS, LensGrid
+from lfcodec.layouts.mosaic import MAX_GAIN, MIN_GAIN
 
-_LONGEST_AXIS = 2**40
-_LARGEST_TERM = 2**62  # of a measure's numerator and denominator
+_GAIN_FIELD_BITS = (MAX_GAIN - MIN_GAIN).bit_length()
 
 
 def declare_capture(tools: Tools, format: VideoFormat, grid: LensGrid | None) -> None:
@@ -19,10 +18,15 @@ def declare_capture(tools: Tools, format: VideoFormat, grid: LensGrid | None) ->
     tools.tilt = grid is not None and grid.tilt != 0
 
 
-def code_mosaic(fields: Fields, chroma: str, pattern: str | None) -> str:
-    if chroma != "400":
-        raise StreamError("the stream is invalid: mosaic needs a single plane")
+def code_mosaic(fields: Fields, pattern: str | None) -> str:
     return fields.choice("mosaic pattern", pattern or MOSAICS[0], MOSAICS)
+
+
+def code_mosaic_gains(fields: Fields, gains: tuple[int, ...]) -> tuple[int, ...]:
+    if not fields.flag("split colours", bool(gains)):
+        return ()
+    gains = gains or (MIN_GAIN, MIN_GAIN)
+    return tuple(MIN_GAIN + fields.bits("mosaic gain", gain - MIN_GAIN, _GAIN_FIELD_BITS) for gain in gains)
 
 
 def code_tilt(fields: Fields, tilt: float) -> float:
@@ -35,9 +39,7 @@ def code_stack(fields: Fields, stack: Stack) -> Stack:
     for place in range(count):
         given = min(place, len(stack.axes) - 1)  # a reader's stack is a stand-in, with one axis
         axes += fields.choice("stack axis", stack.axes[given], STACK_AXES)
-        sizes.append(fields.number("axis size", stack.sizes[given], 1 if place else 0, _LONGEST_AXIS))
-    if len(set(axes)) < count:
-        raise StreamError(f"the stream is invalid: its stack has an axis twice, in {axes}")
+        sizes.append(fields.number("axis size", stack.sizes[given], 1 if place else 0, MAX_TERM - 1))
     interval = _code_measure(fields, "frame interval", stack.interval)
     width, height = stack.pixel_size or (None, None)
     pixel_size = None
@@ -54,8 +56,4 @@ def _code_measure(fields: Fields, name: str, value: Fraction | None) -> Fraction
 
 
 def _code_fraction(fields: Fields, name: str, value: Fraction | None) -> Fraction:
-    """A fraction with longer terms, as one made from a float may have, is rounded in its 18th digit."""
-    value = Fraction(value or 1)
-    if max(value.numerator, value.denominator) > _LARGEST_TERM:
-        value = value.limit_denominator(max(_LARGEST_TERM // (int(value) + 1), 1))
-    return Fraction(*(fields.number(name, term, 1, _LARGEST_TERM) for term in value.as_integer_ratio()))
+    return Fraction(*(fields.number(name, term, 1, MAX_TERM) for term in (value or 1).as_integer_ratio()))

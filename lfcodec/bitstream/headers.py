@@ -4,7 +4,7 @@ import zlib
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from lfcodec.bitstream.capture_fields import code_mosaic, code_stack, code_tilt
+from lfcodec.bitstream.capture_fields import code_mosaic, code_mosaic_gains, code_stack, code_tilt
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.tool_mask import code_tools, tool_conflict
 from lfcodec.core.state import MAX_REFERENCES, Tools
@@ -25,6 +25,9 @@ class SequenceHeader:
     tools: Tools = field(default_factory=Tools)
     shading: Shading | None = None
     rim_shading: bytes = b""  # with `tools.cropping`; see `layouts.cropping`
+    mosaic_gains: tuple[
+        int, ...
+    ] = ()  # of blue and red, if a mosaic's colours are split; see `layouts.mosaic`
 
 
 @dataclass(frozen=True)
@@ -69,12 +72,13 @@ def _code_sequence_fields(fields: Fields, header: SequenceHeader) -> SequenceHea
     rings = header.rim_shading or b"\1" * RIM_RINGS if tools.cropping else b""
     rim_shading = bytes(max(fields.bits("rim shading", ring, 8), 1) for ring in rings)
     if tools.mosaic:
-        format = replace(format, mosaic=code_mosaic(fields, format.chroma, header.format.mosaic))
+        format = replace(format, mosaic=code_mosaic(fields, header.format.mosaic))
+    gains = code_mosaic_gains(fields, header.mosaic_gains) if tools.mosaic and not tools.lossless else ()
     if tools.stack:
         format = replace(format, stack=code_stack(fields, header.format.stack or Stack()))
     if tools.tilt and grid:
         grid = replace(grid, tilt=code_tilt(fields, header.grid.tilt if header.grid else 0))
-    return SequenceHeader(format, grid, tools, shading, rim_shading)
+    return SequenceHeader(format, grid, tools, shading, rim_shading, gains)
 
 
 def _code_ratio(fields: Fields, name: str, value: Fraction) -> Fraction:

@@ -63,6 +63,7 @@ def tool_conflict(tools: Tools, grid: LensGrid | None) -> str | None:
         ((*needs_grid, "lens_tree", "shading", "lossless"), not tools.views, "the lenslet layout"),
         (("shear", "overlap"), tools.lens_tree, "lens_tree"),
         (("bounded_error", "fast_lossless"), tools.lossless, "lossless"),
+        (("tone_curve",), not tools.lossless, "the block codec"),
         (("cropping",), not tools.mosaic, "frames that are not mosaics"),
         (("ray_only",), tools.ray_motion, "ray_motion"),
         (("lens_candidates",), tools.self_similarity, "self_similarity"),

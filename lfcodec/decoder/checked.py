@@ -3,18 +3,16 @@
 Specification 17.3.
 """
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, Protocol
+from functools import cached_property
+from typing import Protocol
 
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, frame_hash
 from lfcodec.core.team import Team
 from lfcodec.decoder.memory import OutOfMemory, check_memory, shortage
 from lfcodec.decoder.order import CodedPicture
-from lfcodec.errors import ConfigError, InputError, StreamError
+from lfcodec.decoder.wrapping import Wrapping
+from lfcodec.errors import StreamError
 from lfcodec.frame import Frame
-
-if TYPE_CHECKING:
-    from lfcodec.layouts.cropping import Cropping
 
 
 class DecodesPictures(Protocol):
@@ -22,22 +20,8 @@ class DecodesPictures(Protocol):
         """Pictures come in coding order. An intra picture depends on none before it."""
 
 
-def cropping_of(header: SequenceHeader) -> "Cropping | None":
-    """How the micro-images were cropped, if they were."""
-    if not header.tools.cropping or header.grid is None:
-        return None
-    from lfcodec.layouts.cropping import Cropping
-
-    try:
-        return Cropping(header.format, header.grid, 2 * header.tools.cropping, header.rim_shading)
-    except (ConfigError, InputError) as error:
-        raise StreamError(f"the stream is invalid: {error}") from None
-
-
 def new_picture_decoder(header: SequenceHeader, team: Team) -> DecodesPictures:
-    """Each is imported only when needed, since it brings its kernels. Cropped pictures stay packed."""
-    if cropping := cropping_of(header):
-        header = replace(header, format=cropping.packed_format, grid=cropping.packed_grid)
+    """For a `Wrapping`'s inner header. Each is imported only when needed, as it brings its kernels."""
     if header.tools.views:
         from lfcodec.decoder.multiview import MultiviewDecoder
 
@@ -57,8 +41,11 @@ class CheckedDecoder:
     def __init__(self, header: SequenceHeader, team: Team) -> None:
         self._header, self._team = header, team
         self._decoder: DecodesPictures | None = None  # made late: reading a header must allocate nothing
-        self._cropping: Cropping | None = None
         self._stored = 0
+
+    @cached_property
+    def _wrapping(self) -> Wrapping:
+        return Wrapping(self._header)
 
     def decode(self, picture: CodedPicture, waiting: int = 0) -> Frame:
         """`waiting` is how many decoded frames the caller holds."""
@@ -67,10 +54,11 @@ class CheckedDecoder:
         try:
             check_memory(format, self._stored, waiting)
             self._decoder = self._decoder or self.new_decoder()
-            frame = self._decoder.decode(header, picture.frame, picture.data)
+            data, tone = self._wrapping.split_data(picture.data)
+            frame = self._decoder.decode(header, picture.frame, data)
             if frame_hash(frame, picture.frame) != header.hash:
                 raise StreamError("the stream is damaged: the picture does not match the encoder's hash")
-            frame = self.restore(frame)
+            frame = self.restore(self._wrapping.restore_values(frame, tone))
         except MemoryError:
             self._decoder = None
             raise OutOfMemory(f"{picture.place}: {shortage(format)}") from None
@@ -81,8 +69,7 @@ class CheckedDecoder:
 
     def restore(self, frame: Frame) -> Frame:
         """The lenslet frame that a decoded picture stands for."""
-        self._cropping = self._cropping or cropping_of(self._header)
-        return self._cropping.restore(frame) if self._cropping else frame
+        return self._wrapping.restore_rims(frame)
 
     def new_decoder(self) -> DecodesPictures:
-        return new_picture_decoder(self._header, self._team)
+        return new_picture_decoder(self._wrapping.inner, self._team)

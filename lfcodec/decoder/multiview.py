@@ -1,7 +1,7 @@
 """The views layout: a frame's views are small pictures that predict each other, within it and in time.
 
-All views of a frame share one picture unit and one arithmetic code, since a well-predicted view costs
-less than a header would. The unit's header names whole frames as references.
+All views of a frame share one picture packet and one arithmetic code, since a well-predicted view costs
+less than a header would. The packet's header names whole frames as references.
 
 Views are 16-bit 4:4:4 pictures whatever the input, so that nothing is rounded until they are joined.
 

@@ -4,7 +4,6 @@ import math
 
 from lfcodec.core.state import MAX_CODED_QP
 from lfcodec.encoder.blocks.decider import Decider
-from lfcodec.frame import Frame
 from lfcodec.residual.quantise import STEP_BITS, quantiser_step
 
 _LAMBDA_PER_SQUARED_STEP = 0.09
@@ -36,11 +35,3 @@ def set_quality(d: Decider, qp: int) -> None:
 
 def picture_qp(base: int, gop: str, layer: int) -> int:
     return min(max(base + CASCADES[gop][layer], 0), MAX_CODED_QP)
-
-
-def headroom_offset(frame: Frame) -> int:
-    """A 12-bit camera's samples in a 16-bit file want the QP of 12-bit samples: 6 less for each idle bit."""
-    if frame.format.bit_depth < 16:
-        return 0
-    used = max(int(plane.max()) for plane in frame.planes).bit_length()
-    return -6 * (16 - used) if 9 < used < 15 else 0  # a nearly black frame says nothing about the camera

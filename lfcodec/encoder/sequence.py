@@ -12,7 +12,7 @@ from lfcodec.encoder.analysis.lookahead import REACH, Lookahead
 from lfcodec.encoder.blocks.setup import new_effort
 from lfcodec.encoder.gop import HIERARCHY, Plan, plan_hierarchy, plan_intra, plan_low_delay
 from lfcodec.encoder.picture import PictureEncoder
-from lfcodec.encoder.quality import headroom_offset, picture_qp
+from lfcodec.encoder.quality import picture_qp
 from lfcodec.encoder.rate_control import RateControl
 from lfcodec.frame import Frame
 
@@ -37,13 +37,13 @@ class SequenceEncoder:
         team: Team,
         on_frame: Callable[[CodedFrame], object],
         start: int,
-        first_frame: Frame,
     ) -> None:
         self._config, self._switches, self._on_frame = config, config.switches(), on_frame
         effort = new_effort(self._switches, config.me or _DEFAULT_SEARCHES[config.tools])
         self._pictures = PictureEncoder(header, team, effort, self._switches)
         self._lookahead = Lookahead(self._pictures.engine, self._pictures.deciders)
-        self._base_qp = config.qp + headroom_offset(first_frame)
+        self._base_qp = config.qp
+        self.trailers: dict[int, bytes] = {}  # by frame: what follows its picture's data
         self._rate = RateControl(config, header.format) if config.bitrate else None
         self._frames: dict[int, Frame] = {}  # those not yet coded, and the last few that are
         self._coded: dict[int, CodedFrame] = {}  # until they are due
@@ -131,6 +131,7 @@ class SequenceEncoder:
                 source, {number: self._frames[number] for number in near}, max(base_qp, 0)
             )
         payload, reconstruction = self._pictures.encode(source, header)
+        payload += self.trailers.get(plan.frame, b"")
         return (SYNC if header.is_intra else b"") + make_packet(PICTURE, payload), reconstruction, header
 
     def _header_for(self, plan: Plan, qp: int) -> PictureHeader:

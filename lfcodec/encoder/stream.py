@@ -5,21 +5,21 @@ from collections.abc import Callable, Iterable, Sized
 from dataclasses import replace
 from typing import Self
 
-from lfcodec.bitstream.capture_fields import declare_capture
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import code_sequence_header
 from lfcodec.bitstream.packets import SEQUENCE, end_packet, make_packet, stream_start
 from lfcodec.config import EncoderConfig
 from lfcodec.core.geometry import suits_tilt
 from lfcodec.core.team import Team
-from lfcodec.encoder.analysis.layout_choice import choose_layout, may_prefer_views, plan_cropping
+from lfcodec.decoder.wrapping import Wrapping
+from lfcodec.encoder.analysis.layout_choice import choose_layout, may_prefer_views
 from lfcodec.encoder.lossless.sequence import LosslessEncoder
 from lfcodec.encoder.multiview.sequence import MultiviewEncoder
 from lfcodec.encoder.search import find_search
 from lfcodec.encoder.sequence import CodedFrame, SequenceEncoder
+from lfcodec.encoder.wrapping import Wrapper
 from lfcodec.errors import ConfigError, InputError
 from lfcodec.frame import Frame, VideoFormat
-from lfcodec.layouts.cropping import Cropping
 
 
 def encode(frames: Iterable[Frame], config: EncoderConfig | None = None) -> bytes:
@@ -65,8 +65,8 @@ class Encoder:
         self._sequence: SequenceEncoder | LosslessEncoder | None = None
         self._format: VideoFormat | None = None
         self._held: Frame | None = None  # the first frame, until it is known whether it is a still
-        self._cropping: Cropping | None = None
-        self._uncropped: deque[Frame] = deque()  # the frames that `on_frame` has yet to see
+        self._unreported: deque[Frame] = deque()  # the frames that `on_frame` has yet to see
+        self._trailers: dict[int, bytes] = {}  # of those frames' pictures
         self._count, self._is_finished = 0, False
 
     def push(self, frame: Frame) -> bytes:
@@ -109,18 +109,18 @@ class Encoder:
         self.close()
 
     def _begin(self, first_frame: Frame, start: int, is_still: bool = False) -> bytes:
-        config, fields, self._format = self._config, Fields(), first_frame.format
-        self._cropping = cropping = plan_cropping(first_frame, config) if config.switches().mca else None
-        if cropping:
-            first_frame, config = cropping.crop(first_frame), replace(config, grid=cropping.packed_grid)
-        header = choose_layout(first_frame, config, self._team, is_still)
-        parts = header, config, self._team, self._report, start
-        if cropping:
-            header.tools.cropping = cropping.side // 2
-            header = replace(header, format=cropping.format, grid=cropping.grid, rim_shading=cropping.shading)
-        declare_capture(header.tools, header.format, header.grid)
-        lossy = MultiviewEncoder if header.tools.views else SequenceEncoder
-        self._sequence = LosslessEncoder(*parts) if config.codes_samples else lossy(*parts, first_frame)
+        fields, self._format, self._next = Fields(), first_frame.format, start
+        self._wrapper = wrapper = Wrapper(first_frame, self._config)
+        config, first_picture = wrapper.config, wrapper.first_picture(first_frame)
+        inner = choose_layout(first_picture, config, self._team, is_still)
+        header = wrapper.outer_header(inner)
+        self._wrapping = Wrapping(header)
+        parts = inner, config, self._team, self._report, start
+        if config.codes_samples:
+            self._sequence = LosslessEncoder(*parts)
+        else:
+            self._sequence = (MultiviewEncoder if header.tools.views else SequenceEncoder)(*parts)
+            self._sequence.trailers = self._trailers
         if self._frame_count and isinstance(self._sequence, SequenceEncoder):
             self._sequence.expect(self._frame_count)
         code_sequence_header(fields, header)
@@ -133,17 +133,18 @@ class Encoder:
 
     def _code(self, frame: Frame) -> bytes:
         assert self._sequence is not None
-        if self._cropping and self._on_frame:
-            self._uncropped.append(frame)
-        return self._sequence.push(self._cropping.crop(frame) if self._cropping else frame)
+        picture, self._trailers[self._next] = self._wrapper.wrap(frame, self._next)
+        self._next += 1
+        if self._on_frame:
+            self._unreported.append(frame)
+        return self._sequence.push(picture)
 
     def _report(self, coded: CodedFrame) -> None:
-        if self._on_frame is None:
-            return
-        if self._cropping:
-            restored = self._cropping.restore(coded.reconstruction)
-            coded = replace(coded, source=self._uncropped.popleft(), reconstruction=restored)
-        self._on_frame(coded)
+        wrapping, trailer = self._wrapping, self._trailers.pop(coded.index)
+        if self._on_frame:
+            _, tone = wrapping.split_data(trailer)
+            restored = wrapping.restore_rims(wrapping.restore_values(coded.reconstruction, tone))
+            self._on_frame(replace(coded, source=self._unreported.popleft(), reconstruction=restored))
 
     def _flush(self) -> bytes:
         data = self._release(is_still=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from codec_rig import drifting, round_trip
 
-from lfcodec import Encoder, EncoderConfig, Frame, VideoFormat
+from lfcodec import Encoder, EncoderConfig, VideoFormat
 from lfcodec.bitstream.headers import MAX_STORED
 from lfcodec.core.state import MAX_REFERENCES
 from lfcodec.encoder.gop import HIERARCHY, plan_hierarchy, plan_low_delay
@@ -78,10 +78,3 @@ def test_without_reordering_each_frame_leaves_at_once(gop):
 def test_a_still_scene_costs_a_few_bytes_a_frame():
     frames = drifting("smooth", VideoFormat(128, 128), 1) * 9
     assert np.median([coded.size for coded in round_trip(frames).coded]) < 20
-
-
-def test_unused_high_bits_do_not_cost_quality():
-    """12-bit samples in a 16-bit container."""
-    (frame,) = drifting("smooth", VideoFormat(64, 64, "400", 12), 1)
-    loose = round_trip([Frame(frame.planes, VideoFormat(64, 64, "400", 16))])
-    assert loose.rms_error * 16 == pytest.approx(round_trip([frame]).rms_error, rel=0.3)

@@ -9,8 +9,6 @@ import pytest
 from codec_rig import drifting
 
 from lfcodec import ConfigError, Decoder, EncoderConfig, LensGrid, VideoFormat, encode
-from lfcodec.bitstream.capture_fields import code_stack
-from lfcodec.bitstream.fields import Fields
 from lfcodec.frame import MOSAICS, Stack
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "conformance"))
@@ -38,11 +36,6 @@ def test_every_kind_of_encode_keeps_the_description(mosaic, stack, grid, setting
     header, _ = decode_stream(data)
     assert (header.format.mosaic, astuple(header.format.stack)) == (mosaic, astuple(stack))
     assert (header.format.channel_stride, header.grid.tilt) == (stack.channel_stride, grid.tilt * 4096)
-
-
-def test_a_measure_made_from_a_float_comes_back_as_that_float():
-    code_stack(fields := Fields(), Stack(interval=Fraction(1e-4)))
-    assert float(code_stack(Fields(fields.to_bytes()), Stack()).interval) == 1e-4
 
 
 def test_a_lopsided_grid_cannot_be_tilted():

@@ -119,6 +119,6 @@ def _trial(
     """The bytes and luma's squared error, both above 0."""
     coded: list[CodedFrame] = []
     kind = MultiviewEncoder if header.tools.views else SequenceEncoder
-    encoder = kind(header, config, team, coded.append, 0, patches[0])
+    encoder = kind(header, config, team, coded.append, 0)
     size = sum(len(encoder.push(patch)) for patch in patches) + len(encoder.flush())
     return size, 1 + sum(squared_error(luma_of(c.source), luma_of(c.reconstruction)) for c in coded)

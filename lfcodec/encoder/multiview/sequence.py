@@ -34,11 +34,10 @@ class MultiviewEncoder(SequenceEncoder):
         team: Team,
         on_frame: Callable[[CodedFrame], object],
         start: int,
-        first_frame: Frame,
     ) -> None:
         # The lookahead works on lenslet pictures, where ray-space motion moves all views at once.
         lenslet = replace(header, tools=Tools(lens_tree=1, ray_motion=RAY_FINE, ray_only=1))
-        super().__init__(lenslet, config, team, on_frame, start, first_frame)
+        super().__init__(lenslet, config, team, on_frame, start)
         self._frame_encoder = _FrameEncoder(header, self._pictures, config.switches())
         self._pictures, self._tools = self._frame_encoder, header.tools
 

@@ -10,13 +10,13 @@ SEQUENCE, PICTURE, END = range(3)
 SYNC = bytes.fromhex("03c54cf7")
 
 
-class Unit(NamedTuple):
+class Packet(NamedTuple):
     type: int
     payload: bytes
     follows_sync: bool
 
 
-class UnitReader:
+class PacketReader:
     def __init__(self, data: bytes) -> None:
         """Specification 2.1."""
         self.data, self.position = data, 0
@@ -28,25 +28,25 @@ class UnitReader:
     def is_at_end(self) -> bool:
         return self.position == len(self.data)
 
-    def read(self, longest_payload: int) -> Unit:
+    def read(self, longest_payload: int) -> Packet:
         """Specification 2.2."""
         follows_sync = self.data.startswith(SYNC, self.position)
         start = self.position = self.position + len(SYNC) * follows_sync
         length, type = divmod(self._number(), 4)
-        require(length <= longest_payload, f"a unit claims {length} bytes")
+        require(length <= longest_payload, f"a packet claims {length} bytes")
         payload = self._take(length)
         body = self.data[start : self.position]
         if length < 256:
             checksum = binascii.crc_hqx(body, 0xFFFF).to_bytes(2, "big")
         else:
             checksum = zlib.crc32(body).to_bytes(4, "big")
-        require(self._take(len(checksum)) == checksum, "a unit's checksum is wrong")
-        return Unit(type, payload, follows_sync)
+        require(self._take(len(checksum)) == checksum, "a packet's checksum is wrong")
+        return Packet(type, payload, follows_sync)
 
     def _number(self) -> int:
         number, shift, has_more = 0, 0, True
         while has_more:
-            require(shift < 35, "a unit's length takes more than five bytes")
+            require(shift < 35, "a packet's length takes more than five bytes")
             byte = self._take(1)[0]
             number, shift, has_more = number + ((byte & 127) << shift), shift + 7, byte >= 128
         return number
