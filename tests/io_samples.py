@@ -5,6 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from lfcodec import Frame, VideoFormat
 from lfcodec.io import open_input, open_output
@@ -18,6 +19,18 @@ def noise(format, count=3, seed=0):
         Frame(tuple(random.integers(1 << format.bit_depth, size=s) for s in format.plane_shapes), format)
         for _ in range(count)
     ]
+
+
+def array(shape, dtype=np.uint8):
+    return np.random.default_rng(0).integers(np.iinfo(dtype).max, size=shape, dtype=dtype, endpoint=True)
+
+
+def scene(height, width, peak=255, seed=0):
+    """A grey picture whose neighbouring samples are alike, as in a photograph."""
+    smooth = gaussian_filter(np.random.default_rng(seed).normal(size=(height, width)), 2)
+    return np.rint((smooth - smooth.min()) / np.ptp(smooth) * peak).astype(
+        np.uint8 if peak < 256 else np.uint16
+    )
 
 
 def picture_format(kind, bit_depth=8, width=13, height=7):

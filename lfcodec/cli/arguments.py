@@ -4,16 +4,43 @@ import argparse
 import os
 import re
 from collections.abc import Callable
+from typing import Any
 
 from lfcodec.errors import ConfigError
+from lfcodec.frame import MOSAICS
 from lfcodec.grid import GRID_KINDS, LensGrid
+
+VIEW_FORMATS = ("png", "tif", "y4m", "ppm", "tiles")
 
 
 def add_raw_arguments(parser: argparse._ActionsContainer) -> None:
     """--size, --pix-fmt and --fps: the keywords of `lfcodec.io.open_input`."""
     parser.add_argument("--size", type=size, metavar="WxH", help="size of raw input, unless its name says it")
-    parser.add_argument("--pix-fmt", metavar="NAME", help="FFmpeg's name for raw input's layout (yuv420p)")
+    parser.add_argument(
+        "--pix-fmt",
+        metavar="NAME",
+        help="raw input's layout: FFmpeg's name, a camera's such as Mono12p, lytro10 or lytro12 (yuv420p)",
+    )
     parser.add_argument("--fps", metavar="R", help="frame rate, as 25 or 30000/1001 (the input's, else 30)")
+
+
+def add_lenslet_arguments(parser: argparse._ActionsContainer) -> None:
+    """The further keywords of `lfcodec.io.view_folder.open_lenslet`."""
+    add = parser.add_argument
+    add(
+        "--mosaic",
+        type=str.lower,
+        choices=(*MOSAICS, "none"),
+        help="the Bayer pattern of grey input (its own)",
+    )
+    add("--axes", metavar="TZ10C2", help="the frames' time, depth and channel axes, slowest first (its own)")
+    add("--view-grid", type=size, metavar="CxR", help="INPUT holds numbered or tiled views")
+    add("--view-order", choices=("row-column", "column-row"), help="what views' names or axes count first")
+
+
+def lenslet_keywords(options: argparse.Namespace) -> dict[str, Any]:
+    names = ("size", "pix_fmt", "fps", "mosaic", "axes", "view_grid", "view_order")
+    return {name: getattr(options, name) for name in names}
 
 
 def add_grid_arguments(
@@ -36,13 +63,16 @@ def add_grid_arguments(
         metavar="X,Y|auto",
         help=f"top-left corner of any micro-image; auto finds it in the picture ({default_origin})",
     )
+    group.add_argument(
+        "--tilt", type=float, metavar="DEGREES", help="clockwise, up to 10 either way (0 with --pitch)"
+    )
     group.add_argument("--white", metavar="IMAGE", help="find the grid in this white image instead")
 
 
 def given_grid(options: argparse.Namespace) -> LensGrid | None:
     if options.pitch in (None, "none"):
         return None
-    return LensGrid(options.pitch[0], options.pitch[1], options.grid or "rect")
+    return LensGrid(options.pitch[0], options.pitch[1], options.grid or "rect", tilt=options.tilt or 0)
 
 
 def add_range_arguments(parser: argparse._ActionsContainer) -> None:
@@ -88,6 +118,14 @@ def point(text: str) -> tuple[float, float]:
     except ValueError:
         raise argparse.ArgumentTypeError(f"must be a point such as 3.5,0, not {text!r}") from None
     return x, y
+
+
+def noise(text: str) -> tuple[float, float, float]:
+    try:
+        gain, read, black = map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be three numbers such as 2.1,3.4,100, not {text!r}") from None
+    return gain, read, black
 
 
 def setting(text: str) -> tuple[str, str]:

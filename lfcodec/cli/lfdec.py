@@ -30,11 +30,13 @@ def build_parser() -> Parser:
     )
     parser.add_argument("input", metavar="IN.lfv", help="the stream, or - for standard input")
     parser.add_argument("-o", "--output", help=_OUTPUT_HELP)
-    parser.add_argument("--views", action="store_true", help="write the exact views to the folder OUTPUT")
+    parser.add_argument(
+        "--views", action="store_true", help="write the exact views to the folder or .npy file OUTPUT"
+    )
     parser.add_argument(
         "--view-format",
-        choices=("png", "tif", "y4m"),
-        help="the same, as such files (y4m for YCbCr, else png)",
+        choices=arguments.VIEW_FORMATS,
+        help="the same, as such files; ppm is JPEG Pleno's, tiles one picture (y4m for YCbCr, else png)",
     )
     arguments.add_range_arguments(parser)
     parser.add_argument("--md5", action="store_true", help="print the MD5 of the frames as a .yuv file")
@@ -50,7 +52,7 @@ def _decode(options: argparse.Namespace) -> None:
     arguments.refuse_terminal(options.output)
     with open_console("lfdec", options.quiet) as console:
         from lfcodec.decoder.job import decode_file
-        from lfcodec.io.source import describe
+        from lfcodec.io.source import describe_with_mosaic
         from lfcodec.io.staging import is_standard_output
 
         result = decode_file(
@@ -63,10 +65,11 @@ def _decode(options: argparse.Namespace) -> None:
             md5=options.md5,
             views=options.view_format or options.views,
             on_progress=console.progress,
+            on_note=console.note,
         )
     if options.md5:
         print(result.md5, file=sys.stderr if is_standard_output(options.output) else sys.stdout)
-    what = f"{counted(result.frames, 'frame')} of {describe(result.format)}"
+    what = f"{counted(result.frames, 'frame')} of {describe_with_mosaic(result.format)}"
     console.note(f"{what}, {speed(result.frames, result.seconds)}")
 
 

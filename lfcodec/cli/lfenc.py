@@ -1,7 +1,6 @@
 """lfenc: encode lenslet video or pictures to an .lfv stream."""
 
 import argparse
-import math
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -18,11 +17,12 @@ if TYPE_CHECKING:
     from lfcodec.encoder.report import EncodeResult
 
 _INPUT_HELP = (
-    "Y4M, raw YUV, PNG, TIFF, JPEG, PGM, PPM, .npy, MP4, MKV or .266; "
+    "Y4M, raw YUV, PNG, TIFF, DNG, JPEG, PGM, PPM, .npy, MP4, MKV or .266; "
     'a folder, "*.png" or frame_%%03d.png for numbered pictures; '
-    "a folder of views named ROW_COL; - for standard input"
+    "a folder or array of views; - for standard input"
 )
 _CONFIG_FLAGS = ("qp", "lossless", "bitrate", "gop", "intra_period", "preset", "threads", "tools", "me")
+_BOUND_FLAGS = ("max_error", "max_error_sigma", "noise")
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -47,11 +47,12 @@ def build_parser() -> Parser:
     parser.add_argument("-o", "--output", required=True, metavar="OUT.lfv", help="- for standard output")
     parser.add_version()
     _add_quality(parser.add_argument_group("quality (one of these)").add_mutually_exclusive_group())
+    _add_bounds(parser.add_argument_group("bounded error (instead of those)"))
     arguments.add_grid_arguments(parser, "0,0 with --pitch", may_be_none=True)
     _add_coding(parser.add_argument_group("coding"))
     reading = parser.add_argument_group("input")
     arguments.add_raw_arguments(reading)
-    reading.add_argument("--view-grid", type=arguments.size, metavar="CxR", help="INPUT holds numbered views")
+    arguments.add_lenslet_arguments(reading)
     arguments.add_range_arguments(reading)
     _add_results(parser.add_argument_group("running and results"))
     return parser
@@ -61,6 +62,18 @@ def _add_quality(group: argparse._ActionsContainer) -> None:
     group.add_argument("--qp", type=int, metavar=f"0..{MAX_QP}", help=f"lower is better ({EncoderConfig.qp})")
     group.add_argument("--lossless", action="store_true", help="give back every sample exactly")
     group.add_argument("--bitrate", type=float, metavar="KBPS", help="aim at this many kbit/s")
+
+
+def _add_bounds(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
+    add("--max-error", type=arguments.at_least(0), metavar="N", help="no sample changes by more than N")
+    add("--max-error-sigma", type=float, metavar="K", help="nor by more than K times the sensor's noise")
+    add(
+        "--noise",
+        type=arguments.noise,
+        metavar="GAIN,READ,BLACK",
+        help="that noise, in sample values (estimated)",
+    )
 
 
 def _add_coding(group: argparse._ActionsContainer) -> None:
@@ -115,8 +128,9 @@ def _encode(options: argparse.Namespace) -> None:
             options.input,
             options.output,
             config,
-            **_pick(options, "size", "pix_fmt", "fps", "seek", "frames", "recon", "report", "md5"),
-            **_pick(options, "calibration", "white", "origin", "view_grid"),
+            **arguments.lenslet_keywords(options),
+            **_pick(options, "seek", "frames", "recon", "report", "md5"),
+            **_pick(options, "calibration", "white", "origin", "tilt"),
             grid_kind=options.grid,
             detect=options.pitch != "none",
             on_progress=console.progress,
@@ -125,14 +139,22 @@ def _encode(options: argparse.Namespace) -> None:
     if options.md5:
         taken = any(map(is_standard_output, (options.output, options.recon, options.report)))
         print(result.md5, file=sys.stderr if taken else sys.stdout)
+    if noise := result.statistics.get("noise"):
+        console.note(_noise_line(noise))
     console.note(_closing_line(result))
 
 
 def _config(options: argparse.Namespace) -> EncoderConfig:
-    if options.pitch == "none" and (options.grid or options.origin or options.white):
-        raise ConfigError("--pitch none means no lens grid, so --grid, --origin and --white cannot apply")
+    if options.pitch == "none" and (options.grid or options.origin or options.tilt or options.white):
+        raise ConfigError(
+            "--pitch none means no lens grid, so --grid, --origin, --tilt and --white cannot apply"
+        )
+    if options.qp is not None and _pick(options, "max_error", "max_error_sigma"):
+        raise ConfigError("--qp is not allowed with an error bound, which sets the quality by itself")
     grid = arguments.given_grid(options)
-    return EncoderConfig(grid=grid, overrides=dict(options.set), **_pick(options, *_CONFIG_FLAGS))
+    return EncoderConfig(
+        grid=grid, overrides=dict(options.set), **_pick(options, *_CONFIG_FLAGS, *_BOUND_FLAGS)
+    )
 
 
 def _pick(options: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -140,15 +162,31 @@ def _pick(options: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 
+def _noise_line(noise: dict[str, Any]) -> str:
+    values = ",".join(f"{noise[name]:.4g}" for name in ("gain", "read", "black"))
+    how = "estimated" if noise["estimated"] else "given"
+    return f"the sensor's noise is {how} as --noise {values} (gain, read, black)"
+
+
 def _closing_line(result: "EncodeResult") -> str:
     rate = f"{result.kbps:.1f} kbit/s, {result.bits_per_pixel:.4f} bit/pixel"
-    quality = (
-        "PSNR " + " ".join(f"{plane.upper()} {value:.2f}" for plane, value in result.psnr.items()) + " dB"
-    )
-    if all(map(math.isinf, result.psnr.values())):
-        quality = "lossless (PSNR inf)"
     frames = counted(result.frames, "frame")
-    return f"{frames}, {result.size} bytes, {rate}, {quality}, {speed(result.frames, result.seconds)}"
+    return (
+        f"{frames}, {result.size} bytes, {rate}, {_quality(result)}, {speed(result.frames, result.seconds)}"
+    )
+
+
+def _quality(result: "EncodeResult") -> str:
+    if not result.largest_error:
+        return "lossless (PSNR inf)"
+    text, (low, high) = f"PSNR {_by_plane(result.psnr)}", result.used_range
+    if 0 < 2 * (high - low) < 1 << result.format.bit_depth:  # against the whole depth, PSNR would flatter
+        text += f" ({_by_plane(result.psnr_in_range)} against the range in use, {low} to {high})"
+    return f"{text}, largest error {result.largest_error}" if result.config.is_bounded else text
+
+
+def _by_plane(psnr: dict[str, float]) -> str:
+    return " ".join(f"{plane.upper()} {value:.2f}" for plane, value in psnr.items()) + " dB"
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TYPE_CHECKING, NoReturn
 
@@ -14,7 +14,8 @@ from lfcodec.grid import LensGrid
 from lfcodec.io.recorder import Recorder, writing_behind
 from lfcodec.io.signatures import identify
 from lfcodec.io.sink import Sink
-from lfcodec.io.source import PathLike, check_range, warn_if_short
+from lfcodec.io.source import PathLike, check_range, warn, warn_if_short
+from lfcodec.io.stacks import format_of_range
 from lfcodec.io.staging import Staging, marked
 from lfcodec.io.streams import ByteInput
 
@@ -42,13 +43,15 @@ def decode_file(
     md5: bool = False,
     views: bool | str = False,
     on_progress: Callable[[int, int | None], object] | None = None,
+    on_note: Callable[[str], object] | None = None,
 ) -> DecodeResult:
     """Decode a stream to any output of `lfcodec.io.open_output`, or to none. The keywords are lfdec's flags.
 
     A damaged stream raises StreamError once its good frames are saved. They never replace an existing
     file, but go beside it as NAME.partial.EXT; the error's notes say where they are.
-    With `views` the output is a folder of views; True, or one of "png", "tif" and "y4m".
-    `on_progress(done, total)` follows each frame.
+    With `views` the output is a folder of views; True, or one of "png", "tif", "y4m" and "ppm". With "tiles",
+    or a .npy output, one file gets them all.
+    `on_progress(done, total)` follows each frame, and `on_note(text)` hears what the output cannot hold.
     """
     started = time.perf_counter()
     check_range(seek, frames)
@@ -56,9 +59,10 @@ def decode_file(
         stream = stack.enter_context(closing(ByteInput(os.fspath(input))))
         decoder = stack.enter_context(_open_decoder(stream, threads, keep_going))
         staging = stack.enter_context(Staging([input]))
-        recorder = Recorder(None if views else output, decoder.format, staging, md5)
+        format = format_of_range(decoder.format, seek, frames) if output else decoder.format
+        recorder = Recorder(None if views else output, format, staging, md5)
         if views:
-            recorder.sink = _open_views(output, views, decoder, staging)
+            recorder.sink = _open_views(output, views, format, decoder.grid, staging)
         errors: list[StreamError] = []
         # A thread that is stuck on a pipe could not be stopped.
         with _writer(recorder, threads != 1 and not staging.has_pipe) as write:
@@ -66,13 +70,19 @@ def decode_file(
                 write(frame)
                 if on_progress:
                     on_progress(count, frames)
+        if decoder.errors and recorder.sink and format.stack:
+            warn("frames are missing from the stack, so its axes and scales are dropped")
+            recorder.sink.format = replace(format, stack=None)
         if errors:
             _salvage_and_raise(stream.name, errors, recorder, staging)
         if not recorder.count:
             raise InputError(f"{stream.name} has no frame {seek} (counting from 0)")
         warn_if_short(stream.name, recorder.count, seek, frames)
         digest = recorder.finish()
-    return DecodeResult(decoder.format, decoder.grid, recorder.count, time.perf_counter() - started, digest)
+    if on_note and recorder.sink:
+        for text in recorder.sink.notes:
+            on_note(text)
+    return DecodeResult(format, decoder.grid, recorder.count, time.perf_counter() - started, digest)
 
 
 def _open_decoder(stream: ByteInput, threads: int, keep_going: bool) -> "Decoder":
@@ -88,13 +98,14 @@ def _open_decoder(stream: ByteInput, threads: int, keep_going: bool) -> "Decoder
         raise StreamError(f"{stream.name}: {error}") from error
 
 
-def _open_views(output: PathLike | None, views: bool | str, decoder: "Decoder", staging: Staging) -> Sink:
-    from lfcodec.io.view_folder import ViewFolderSink
+def _open_views(
+    output: PathLike | None, views: bool | str, format: VideoFormat, grid: LensGrid | None, staging: Staging
+) -> Sink:
+    from lfcodec.io.view_folder import open_views_output
 
-    if decoder.grid is None:
+    if grid is None:
         raise InputError("the stream has no lens grid; decode it, then use lftool views with --pitch")
-    suffix = views if isinstance(views, str) else None
-    return ViewFolderSink(output or "", decoder.format, staging, decoder.grid, suffix)
+    return open_views_output(output or "", format, staging, grid, views if isinstance(views, str) else None)
 
 
 def _writer(recorder: Recorder, is_behind: bool) -> AbstractContextManager[Callable[[Frame], None]]:

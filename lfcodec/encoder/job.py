@@ -1,20 +1,22 @@
 """Encoding from file to file: the whole of what lfenc does."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, BinaryIO, Literal
 
 from lfcodec.config import EncoderConfig
 from lfcodec.encoder.analysis.grid_choice import GridChoice
-from lfcodec.encoder.report import EncodeResult, FrameResult, squared_error
+from lfcodec.encoder.report import EncodeResult, FrameResult
 from lfcodec.frame import Frame
 from lfcodec.grid import Position
+from lfcodec.io.reading import begin_reading
 from lfcodec.io.recorder import Recorder
-from lfcodec.io.source import PathLike
+from lfcodec.io.source import PathLike, warn
 from lfcodec.io.staging import Staging
-from lfcodec.io.view_folder import ViewFolderSource, open_lenslet
+from lfcodec.io.video.suspicion import suspect_mosaic
+from lfcodec.io.view_folder import ViewSource, open_lenslet
 
 if TYPE_CHECKING:
     from lfcodec.encoder.sequence import CodedFrame
@@ -30,13 +32,17 @@ def encode_file(
     size: tuple[int, int] | None = None,
     pix_fmt: str | None = None,
     fps: Fraction | float | str | None = None,
+    mosaic: str | None = None,
+    axes: str | None = None,
     view_grid: tuple[int, int] | None = None,
+    view_order: str | None = None,
     seek: int = 0,
     frames: int | None = None,
     calibration: PathLike | None = None,
     white: PathLike | None = None,
     grid_kind: str | None = None,
     origin: Position | Literal["auto"] | None = None,
+    tilt: float | None = None,
     detect: bool = True,
     recon: PathLike | None = None,
     report: PathLike | None = None,
@@ -44,26 +50,33 @@ def encode_file(
     on_progress: Progress | None = None,
     on_note: Callable[[str], object] | None = None,
 ) -> EncodeResult:
-    """Encode any input of `lfcodec.io.open_input`, or a folder of views. The keywords are lfenc's flags.
+    """Encode any input of `lfcodec.io.open_input`, or views. The keywords are lfenc's flags.
 
     The grid is `config.grid`, else that of `calibration`, else the one found in `white` or the first frame;
     `grid_kind` is `--grid`, and `detect=False` is `--pitch none`. No output appears unless all succeed.
     `on_progress(done, total)` follows each coded frame, and `on_note(text)` hears what was found out.
     """
     started, config = time.perf_counter(), config or EncoderConfig()
-    choice = GridChoice(config.grid, calibration, white, grid_kind, origin, detect)
+    choice, note = (
+        GridChoice(config.grid, calibration, white, grid_kind, origin, detect, tilt),
+        on_note or _ignore,
+    )
+    described: dict[str, Any] = {"size": size, "pix_fmt": pix_fmt, "fps": fps, "mosaic": mosaic, "axes": axes}
     with (
-        open_lenslet(input, view_grid=view_grid, size=size, pix_fmt=pix_fmt, fps=fps) as source,
+        open_lenslet(input, view_grid=view_grid, view_order=view_order, **described) as source,
         Staging([*source.paths, *filter(None, (calibration, white))]) as staging,
     ):
-        if isinstance(source, ViewFolderSource):
-            choice = GridChoice(source.settle(config.grid or calibration or white or origin), kind=grid_kind)
+        if isinstance(source, ViewSource):
+            grid = source.settle(config.grid or calibration or white or origin or tilt)
+            choice = GridChoice(grid, kind=grid_kind)
         stream = staging.open(output)
         report_file = None if report is None else staging.open(report)
+        first, pictures = begin_reading(source, seek, frames, note)
         recorder = Recorder(recon, source.format, staging, md5)
         tally = _Tally(recorder, source.expected_count(seek, frames), on_progress)
-        first, pictures = _peek(source.frames(seek, frames))
-        config = replace(config, grid=choice.settle(first, on_note or _ignore))
+        if not isinstance(source, ViewSource) and mosaic != "none":
+            _check_mosaic(first, source.name, note)
+        config = replace(config, grid=choice.settle(first, note))
         del first  # a full-size frame can be 300 MB
         written, statistics = _code(pictures, config, stream, tally)
         digest, seconds = recorder.finish(), time.perf_counter() - started
@@ -72,6 +85,7 @@ def encode_file(
         )
         if report_file:
             report_file.write(result.to_json().encode())
+    _warn_if_drowned(result)
     return result
 
 
@@ -83,8 +97,7 @@ class _Tally:
         self._recorder, self.total, self._on_progress = recorder, total, on_progress or _ignore
 
     def add(self, coded: "CodedFrame") -> None:
-        errors = tuple(map(squared_error, coded.source.planes, coded.reconstruction.planes))
-        self.frames.append(FrameResult(coded.index, coded.kind, coded.qp, coded.size, errors))
+        self.frames.append(FrameResult.measure(coded))
         self._recorder.write(coded.reconstruction)
         self.show()
 
@@ -108,15 +121,25 @@ def _code(
         return written, encoder.statistics()
 
 
-def _peek(frames: Iterator[Frame]) -> tuple[Frame, Iterator[Frame]]:
-    """The first frame, and all the frames. Unlike `itertools.chain`, this lets go of the first."""
-    held = [next(frames)]
+def _check_mosaic(frame: Frame, name: str, note: Callable[[str], object]) -> None:
+    mosaic = frame.format.mosaic
+    if frame.format.chroma == "400" and (doubt := suspect_mosaic(frame.planes[0], mosaic)):
+        (warn if mosaic else note)(f"{name}: {doubt}")
 
-    def all_frames() -> Iterator[Frame]:
-        yield held.pop()
-        yield from frames
 
-    return held[0], all_frames()
+def _warn_if_drowned(result: EncodeResult) -> None:
+    if not (drowned := [frame.index for frame in result.per_frame if frame.is_drowned]):
+        return
+    which = (
+        ""
+        if result.frames == 1
+        else f" in {len(drowned)} of {result.frames} frames, from frame {drowned[0]} on"
+    )
+    config = result.config
+    remedy = (
+        "a smaller bound" if config.is_bounded else "a higher --bitrate" if config.bitrate else "a lower --qp"
+    )
+    warn(f"the coding error is as large as the signal{which}; to keep it, give {remedy}, or --lossless")
 
 
 def _ignore(*_: object) -> None:

@@ -15,7 +15,7 @@ _LUMA_WEIGHTS = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (
 
 
 def rgb_format(format: VideoFormat) -> VideoFormat:
-    return replace(format, chroma="444", matrix="rgb", color_range="full", siting="center")
+    return replace(format, chroma="444", matrix="rgb", color_range="full", siting="center", mosaic=None)
 
 
 def ycbcr_format(format: VideoFormat) -> VideoFormat:
@@ -47,6 +47,13 @@ def to_ycbcr(frame: Frame) -> Frame:
     middle = 1 << (format.bit_depth - 1)
     cb, cr = (blue - luma) / (2 * (1 - blue_weight)), (red - luma) / (2 * (1 - red_weight))
     return _rounded((luma, cb + middle, cr + middle), format)
+
+
+def picture_array(frame: Frame) -> np.ndarray:
+    """(rows, columns) for grey, or (rows, columns, 3) for RGB, to which YCbCr is converted."""
+    if frame.format.chroma == "400":
+        return np.ascontiguousarray(frame.planes[0])
+    return np.dstack(to_rgb(frame).planes)
 
 
 def _full_range_planes(frame: Frame) -> tuple[np.ndarray, ...]:

@@ -2,15 +2,18 @@
 
 import os
 from contextlib import ExitStack
+from dataclasses import replace
 from fractions import Fraction
 
 from lfcodec.errors import ConfigError, InputError
+from lfcodec.frame import MOSAICS
 from lfcodec.io.pictures.numbering import PICTURE_SUFFIXES, find_sequence
 from lfcodec.io.signatures import Signature, identify
 from lfcodec.io.source import PathLike, Source, describe
+from lfcodec.io.stacks import declared_stack
 from lfcodec.io.streams import ByteInput
 from lfcodec.io.video.pixel_formats import parse_pixel_format
-from lfcodec.io.video.raw import RAW_SUFFIXES, RawSource, parse_rate, raw_format, size_in_name
+from lfcodec.io.video.raw import RAW_SUFFIXES, open_raw, parse_rate, raw_format, size_in_name
 from lfcodec.io.video.y4m import Y4mSource
 
 Size = tuple[int, int]
@@ -21,7 +24,9 @@ CONTAINER_SUFFIXES = tuple(
 )
 _ADVICE = {
     "archive": "unpack it first, or pipe the unpacked video to standard input",
-    "camera": "export the raw lenslet picture as PNG or TIFF first",
+    "camera": "unpack it to its .RAW file first, or export the lenslet picture as PNG or TIFF",
+    "raw": "convert it to DNG first, or give its samples as TIFF or PGM with --mosaic",
+    "data": "save the array with numpy.save, or as TIFF",
     "stream": "decode it with lfdec first",
     "text": "its samples are lost; write it again with -o, not with PowerShell's >",
 }
@@ -33,11 +38,14 @@ def open_input(
     size: Size | None = None,
     pix_fmt: str | None = None,
     fps: Fraction | float | str | None = None,
+    mosaic: str | None = None,
+    axes: str | None = None,
 ) -> Source:
     """Open a video file, a picture, a folder, glob or `%03d` pattern of pictures, or "-" for standard input.
 
     `size` (width, height) and `pix_fmt` (FFmpeg's name) describe raw video. Other input must agree with
-    them, except that `pix_fmt` may declare that 16-bit files use fewer bits. `fps` replaces the frame rate.
+    them, except that `pix_fmt` may declare that 16-bit files use fewer bits. `fps`, `mosaic` and `axes`
+    replace what the input says: the frame rate, the Bayer pattern (or "none"), and a stack's axes ("TZ10C2").
     """
     name = os.fspath(path)
     with ExitStack() as on_error:
@@ -48,10 +56,8 @@ def open_input(
             on_error.callback(stream.close)
             source = _open_file(name, stream, size, pix_fmt)
         on_error.enter_context(source)
-        source.paths = paths or [name]
-        _apply_declared(source, size, pix_fmt)
-        if fps is not None:
-            source._override(fps=parse_rate(fps) if isinstance(fps, str) else fps)
+        source.paths = source.paths or [name]
+        apply_declared(source, size=size, pix_fmt=pix_fmt, fps=fps, mosaic=mosaic, axes=axes)
         on_error.pop_all()
     return source
 
@@ -72,7 +78,7 @@ def _open_file(path: str, stream: ByteInput, size: Size | None, pix_fmt: str | N
     if suffix in CONTAINER_SUFFIXES:
         return _open_recognised(path, stream, Signature(b"", "container", "a video container"), size)
     if called_raw or size_in_name(os.path.basename(path)):
-        return RawSource(stream, *raw_format(path, size, pix_fmt))
+        return open_raw(stream, path, size, pix_fmt)
     raise InputError(
         f"{stream.name} is not Y4M, nor a picture or container that lfcodec knows; "
         "if it is raw video, give --size WxH and --pix-fmt"
@@ -113,7 +119,37 @@ def _open_pictures(name: str, paths: list[str]) -> Source:
     return PictureSource(name, paths)
 
 
-def _apply_declared(source: Source, size: Size | None, pix_fmt: str | None) -> None:
+def apply_declared(
+    source: Source,
+    *,
+    size: Size | None = None,
+    pix_fmt: str | None = None,
+    fps: Fraction | float | str | None = None,
+    mosaic: str | None = None,
+    axes: str | None = None,
+) -> None:
+    """Bring in what the caller says about an input. The keywords are those of `open_input`."""
+    _apply_layout(source, size, pix_fmt)
+    if mosaic is not None:
+        _apply_mosaic(source, mosaic.lower())
+    if axes is not None:
+        source._override(stack=declared_stack(axes, source.format.stack, source.count))
+        source.guesses.pop("axes", None)
+    if fps is not None:
+        source._override(fps=parse_rate(fps) if isinstance(fps, str) else fps)
+        if stack := source.format.stack:
+            source._override(stack=replace(stack, interval=1 / source.format.fps))
+
+
+def _apply_mosaic(source: Source, mosaic: str) -> None:
+    if mosaic not in (*MOSAICS, "none"):
+        raise ConfigError(f"--mosaic must be one of {', '.join(MOSAICS)} or none, not {mosaic!r}")
+    if mosaic != "none" and source.format.chroma != "400":
+        raise ConfigError(f"a mosaic is one plane of samples, but {source.name} is {describe(source.format)}")
+    source._override(mosaic=None if mosaic == "none" else mosaic)
+
+
+def _apply_layout(source: Source, size: Size | None, pix_fmt: str | None) -> None:
     """Refuse a size or pixel format that the input contradicts, rather than ignore it or convert."""
     format = source.format
     if size is not None and tuple(size) != (format.width, format.height):
@@ -128,3 +164,5 @@ def _apply_declared(source: Source, size: Size | None, pix_fmt: str | None) -> N
             f"--pix-fmt is {pix_fmt}, but {source.name} is {describe(format)}; "
             "--pix-fmt describes the input and does not convert it"
         )
+    if declared.mosaic:
+        source._override(mosaic=declared.mosaic)

@@ -4,6 +4,7 @@ import os
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
 from typing import Self
@@ -20,6 +21,7 @@ class Source(ABC):
     """Frames from a file, a pipe or numbered pictures. Use it as a context manager.
 
     `count` is None when only reading can tell. `paths` are the files that it reads.
+    `notes` say what was found out about the input, and `guesses` what was assumed for want of a keyword.
     """
 
     def __init__(self, name: str, format: VideoFormat, count: int | None = None) -> None:
@@ -27,6 +29,8 @@ class Source(ABC):
         self.format = format
         self.count = count
         self.paths: Sequence[str] = ()
+        self.notes: list[str] = []
+        self.guesses: dict[str, str] = {}
 
     def frames(self, start: int = 0, count: int | None = None) -> Iterator[Frame]:
         """Yield `count` frames (or all) from `start` on. Too few is a warning, none at all an error."""
@@ -87,9 +91,20 @@ def warn_if_short(name: str, delivered: int, start: int, count: int | None) -> N
 
 def differing_frames(where: str, format: VideoFormat, first: VideoFormat) -> InputError:
     return InputError(
-        f"{where} is {describe(format)}, but the first frame is {describe(first)}; "
+        f"{where} is {describe_with_mosaic(format)}, but the first frame is {describe_with_mosaic(first)}; "
         "frames must not differ in size or kind"
     )
+
+
+@contextmanager
+def telling_once(told: set[str]) -> Iterator[None]:
+    """Of warnings of the form "FILE: REMARK", pass on only the first with each remark."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    for warning in caught:
+        if (remark := str(warning.message).split(": ", 1)[-1]) not in told:
+            told.add(remark)
+            warnings.warn(warning.message, stacklevel=2)
 
 
 def warn(message: str) -> None:
@@ -100,3 +115,7 @@ def describe(format: VideoFormat) -> str:
     """Size, sampling and depth in words, such as "512x384 4:2:0 8-bit"."""
     kind = "RGB" if format.matrix == "rgb" else "grey" if format.chroma == "400" else ":".join(format.chroma)
     return f"{format.width}x{format.height} {kind} {format.bit_depth}-bit"
+
+
+def describe_with_mosaic(format: VideoFormat) -> str:
+    return describe(format).replace("grey", f"Bayer {format.mosaic}") if format.mosaic else describe(format)

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
+from itertools import chain, count
 from typing import Any, BinaryIO, Self
 
 from lfcodec.errors import ConfigError
@@ -68,7 +68,9 @@ class Staging:
         """Create a folder and its parents; they go again if the job fails."""
         path = os.path.abspath(path)
         if not os.path.isdir(path):
-            self.make_folder(os.path.dirname(path))
+            if (parent := os.path.dirname(path)) == path:  # on Windows, a root can be missing
+                raise FileNotFoundError(errno.ENOENT, "the drive does not exist", path)
+            self.make_folder(parent)
             os.mkdir(path)
             self._new_folders.append(path)
 
@@ -76,15 +78,20 @@ class Staging:
         self._close_files()  # before any rename, since a full disk may show only now
         for pending in self._pending:
             with _blaming(pending.final):
-                _move_into_place(pending)
+                _prepare_to_replace(pending)
+        failures = list(filter(None, map(_move_into_place, self._pending)))
         self._pending, self._new_folders = [], []
+        for failure in failures[1:]:
+            failures[0].add_note(failure.__notes__[0])
+        if failures:
+            raise failures[0]
 
     def salvage(self) -> str:
         """Commit an incomplete result without replacing any file.
 
         If a name is taken, every file gets a mark before its suffix, such as ".partial". Returns the mark.
         """
-        marks = (".partial" + (str(n) if n > 1 else "") if n else "" for n in count())
+        marks = chain([""], _marks(".partial"))
         mark = next(m for m in marks if not any(os.path.lexists(marked(p.final, m)) for p in self._pending))
         for pending in self._pending:
             pending.final = marked(pending.final, mark)
@@ -184,13 +191,38 @@ def is_standard_output(path: PathLike | None) -> bool:
     return path is not None and os.fspath(path) in ("-", "/dev/stdout", "/dev/fd/1")
 
 
-def _move_into_place(pending: _Pending) -> None:
+def _prepare_to_replace(pending: _Pending) -> None:
     if os.path.exists(pending.final):
         with open(pending.temporary, "r+b") as file:
             os.fsync(file.fileno())  # the old data goes only once the new is on the disk
         with suppress(OSError):  # not every file system has modes
             os.chmod(pending.temporary, stat.S_IMODE(os.stat(pending.final).st_mode))
-    os.replace(pending.temporary, pending.final)
+
+
+def _move_into_place(pending: _Pending) -> OSError | None:
+    """A failure is returned, with a note of where the result is. Finished work is never deleted."""
+    try:
+        with _blaming(pending.final):
+            os.replace(pending.temporary, pending.final)
+    except OSError as error:
+        error.add_note(f"the finished result is kept as {_set_aside(pending)}")
+        return error
+    return None
+
+
+def _set_aside(pending: _Pending) -> str:
+    """Give a result that cannot take its name, as when a player holds the old file open, a name beside it."""
+    names = (marked(pending.final, mark) for mark in _marks(".new"))
+    name = next(name for name in names if not os.path.lexists(name))
+    try:
+        os.rename(pending.temporary, name)
+    except OSError:
+        return pending.temporary
+    return name
+
+
+def _marks(word: str) -> Iterator[str]:
+    return (word + (str(number) if number > 1 else "") for number in count(1))
 
 
 def _file_identity(target: PathLike | int) -> tuple[int, int] | None:

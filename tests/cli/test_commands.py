@@ -7,7 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from io_samples import listing, noise, picture_format, read, write
+import tifffile
+from io_samples import array, listing, noise, picture_format, read, scene, write
 
 import lfcodec
 from lfcodec import EncoderConfig, Frame, LensGrid, VideoFormat
@@ -108,6 +109,58 @@ def test_lossless_rgb_pictures_come_back_exactly(run, folder):
     assert read("out") == frames
 
 
+def test_psnr_is_also_given_against_the_range_in_use(run, folder):
+    picture = scene(64, 64, 400) + 100
+    low, high = np.sort(picture.ravel())[[4, -4]].tolist()
+    picture[picture == picture.min()] = 65535  # a hot pixel
+    np.save("dim.npy", picture)
+    printed = run(lfenc, "dim.npy -o out.lfv --pitch none --qp 5 --preset fast --report report.json").err
+    report = json.loads((folder / "report.json").read_text())
+    assert report["used_range"] == pytest.approx([low, high], abs=3) and "against the range in use" in printed
+    gap = 20 * math.log10(65535 / np.ptp(report["used_range"]))
+    assert report["psnr_in_range"]["y"] == pytest.approx(report["psnr"]["y"] - gap)
+
+
+def test_an_error_as_large_as_the_signal_is_a_warning(run):
+    np.save("faint.npy", array((32, 32)) // 32 + 99)
+    assert (
+        "warning: the coding error is as large" in run(lfenc, "faint.npy -o out.lfv --pitch none --qp 51").err
+    )
+    assert "as large" not in run(lfenc, "faint.npy -o out.lfv --pitch none --qp 0").err
+
+
+def test_a_stack_comes_back_with_its_axes(run):
+    data, metadata = array((3, 2, 16, 16), np.uint16), {"axes": "TCYX", "finterval": 0.01}
+    tifffile.imwrite("in.tif", data, imagej=True, metadata=metadata)
+    printed = run(lfenc, "in.tif -o out.lfv --lossless --pitch none --seek 2").err
+    assert "3 times x 2 channels, interval 0.01 s" in printed
+    run(lfdec, "out.lfv -o out.tif")
+    with tifffile.TiffFile("out.tif") as tiff:
+        assert (tiff.series[0].axes, tiff.imagej_metadata["finterval"]) == ("TCYX", 0.01)
+        assert np.array_equal(tiff.asarray(), data[1:])
+    assert "does not begin a step" in run(lfdec, "out.lfv -o out.npy --seek 1").err
+    assert np.array_equal(np.load("out.npy"), data.reshape(6, 16, 16)[3:])
+
+
+def test_a_mosaic_and_a_raw_format_are_stated(run, folder):
+    (folder / "in.raw").write_bytes(array(16 * 24).tobytes())
+    flags = "--size 16x16 --pix-fmt Mono12p --mosaic grbg --lossless --pitch none"
+    assert "1 frame of raw 16x16 grey 12-bit (Mono12p)" in run(lfenc, f"in.raw -o out.lfv {flags}").err
+    assert "16x16 Bayer grbg 12-bit" in run(lfdec, "out.lfv -o out.tif").err
+
+
+def test_an_array_of_views_comes_back(run):
+    np.save("in.npy", views := array((2, 3, 8, 9, 3)))
+    assert "3x2 views" in run(lfenc, "in.npy -o out.lfv --lossless").err
+    run(lfdec, "out.lfv --views -o out.npy")
+    assert np.array_equal(np.load("out.npy"), views)
+
+
+def test_the_tilt_reaches_the_stream(run, folder):
+    run(lfenc, f"{ENCODE} --frames 1 --tilt -1.5")
+    assert stream_grid(folder) == LensGrid(8, tilt=-1.5)
+
+
 def test_ranges_of_frames(run):
     assert "warning: 9 frames were asked for" in run(lfenc, f"{ENCODE} --frames 9 -q --recon all.y4m").err
     run(lfdec, "out.lfv -o part.y4m --seek 2 --frames 3")
@@ -122,6 +175,10 @@ def test_ranges_of_frames(run):
         (lfenc, "in.y4m", 2, "-o"),
         (lfenc, f"{ENCODE} --qp 52", 2, "0 to 51"),
         (lfenc, f"{ENCODE} --qp 3 --lossless", 2, "not allowed with"),
+        (lfenc, f"{ENCODE} --qp 3 --max-error 2", 2, "not allowed with"),
+        (lfenc, f"{ENCODE} --max-error-sigma 1 --noise 1,2", 2, "three numbers"),
+        (lfenc, f"{ENCODE} --tilt 11", 2, "within 10 degrees"),
+        (lfenc, f"{ENCODE} --mosaic rggb", 2, "one plane"),
         (lfenc, f"{ENCODE} --pitch 1", 2, "pitch must be 2 to 255"),
         (lfenc, f"{ENCODE} --pitch 8x0", 2, "--pitch"),
         (lfenc, f"{ENCODE} --pitch 9,93", 2, "such as 23.2"),

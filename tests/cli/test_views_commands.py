@@ -68,7 +68,7 @@ def test_cropping_and_restoring(tmp_path):
         ("views unfocused.y4m --pitch 5 --hold 2 -o out", 2, "only to --sweep"),
         ("views unfocused.y4m --pitch 5 --refocus 2,2 -o out.y4m", 2, "between 0,0 and 1,1"),
         ("views unfocused.y4m --pitch 5 --sweep -o unfocused.y4m", 2, "also an input"),
-        ("views unfocused.y4m --view-grid 2x2 -o out", 1, "not a folder of views"),
+        ("views unfocused.y4m --view-grid 5x5 -o out", 1, "does not divide into 5x5"),
         ("mca crop focused.y4m --pitch 20 --ratio 2 -o out.y4m --params p", 2, "ratio"),
         ("mca restore focused.y4m -o out.y4m --params unfocused.y4m", 1, "damaged"),
     ],

@@ -4,16 +4,12 @@ import numpy as np
 import png
 import pytest
 import tifffile
-from io_samples import listing, noise, picture_format, read, samples, write
+from io_samples import array, listing, noise, picture_format, read, samples, write
 from PIL import Image
 
 from lfcodec import ConfigError, InputError, LfcodecWarning, VideoFormat
 from lfcodec.io import open_input
 from lfcodec.io.color import to_rgb
-
-
-def array(shape, dtype=np.uint8):
-    return np.random.default_rng(0).integers(np.iinfo(dtype).max, size=shape, dtype=dtype, endpoint=True)
 
 
 def save_numbered(folder, names, size=(6, 5)):
@@ -82,6 +78,7 @@ def test_png_keeps_every_bit_and_announces_alpha(tmp_path, recwarn, channels, dt
         ("no_suffix", "RGB", "RGB", {"format": "png"}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*CMYK is converted")
 def test_pictures_that_pillow_wrote(tmp_path, name, mode, plain, options):
     picture = Image.fromarray(array((8, 9), np.uint16) if mode == "I;16" else array((8, 9, 3)))
     picture.convert(mode).save(tmp_path / name, **options)
@@ -126,6 +123,7 @@ def test_plain_text_pgm_with_comments(tmp_path):
 @pytest.mark.parametrize(
     ("dtype", "top", "depth"), [("u2", 9, 16), (">u2", 999, 16), ("i8", 255, 8), ("i4", 256, 16)]
 )
+@pytest.mark.filterwarnings("ignore:.*keep their values")
 def test_array_types(tmp_path, dtype, top, depth):
     data = np.asfortranarray(np.linspace(0, top, 60).reshape(2, 5, 6).astype(dtype))
     np.save(tmp_path / "a.npy", data)
@@ -136,11 +134,12 @@ def test_array_types(tmp_path, dtype, top, depth):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (np.zeros((5, 5)), "float64; scale them"),
+        (np.full((5, 5), 0.5), "float64; scale them"),
+        (np.full((5, 5), np.nan), "NaN"),
         (np.full((5, 5), -1), "negative"),
-        (np.full((5, 5), 70000), "above the declared depth"),
+        (np.full((5, 5), 70000), "from 0 to 65535"),
         (np.zeros(5, np.uint8), "shape"),
-        (np.zeros((5, 5, 5, 5), np.uint8), "shape"),
+        (np.zeros((5, 5, 5, 5, 5, 5), np.uint8), "shape"),
         (np.array([{}]), "cannot be read"),
     ],
 )

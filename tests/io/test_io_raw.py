@@ -42,7 +42,10 @@ def test_layouts_agree_with_ffmpeg(tmp_path, planar, others):
         ("x_2048x2048_30fps_8bit.yuv", VideoFormat(2048, 2048)),
         ("Boys_3976X2956_25fps_10bit_444.YUV", VideoFormat(3976, 2956, "444", 10, Fraction(25))),
         ("toys_5x5_1920x1080_50.yuv", VideoFormat(1920, 1080, fps=Fraction(50))),
-        ("a_420x400_29.97fps_yuv422p12le.yuv", VideoFormat(420, 400, "422", 12, Fraction(30000, 1001))),
+        (
+            "a_420x400_29.97fps_yuv422p12le.yuv",
+            VideoFormat(420, 400, "422", 12, Fraction(30000, 1001), siting="left"),
+        ),
         ("a_64x48_gray_16bit.raw", VideoFormat(64, 48, "400", 16)),
         ("a_64x48_300frames.yuv", VideoFormat(64, 48)),
         ("a_13x7.rgb", picture_format("rgb")),

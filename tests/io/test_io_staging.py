@@ -75,6 +75,28 @@ def test_errors_carry_the_name_that_was_given(tmp_path):
     assert caught.value.filename == str(tmp_path / "missing" / "a.y4m")
 
 
+def test_a_missing_drive_is_an_error(monkeypatch, tmp_path):
+    monkeypatch.setattr(os.path, "isdir", lambda path: False)
+    with pytest.raises(FileNotFoundError, match="drive does not exist"):
+        Staging().make_folder(str(tmp_path / "new"))
+
+
+def test_a_result_that_cannot_take_its_name_is_kept(tmp_path, monkeypatch):
+    def replace(source, target):
+        if target.endswith("a.y4m"):
+            raise PermissionError(13, "it is open in a player")
+        os.rename(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    (tmp_path / "a.y4m").write_text("old")
+    with pytest.raises(PermissionError) as caught, Staging() as staging:
+        staging.open(tmp_path / "a.y4m").write(b"new")
+        staging.open(tmp_path / "b.json").write(b"report")
+    assert caught.value.__notes__ == [f"the finished result is kept as {tmp_path / 'a.new.y4m'}"]
+    contents = {path.name: path.read_text() for path in tmp_path.iterdir()}
+    assert contents == {"a.y4m": "old", "a.new.y4m": "new", "b.json": "report"}
+
+
 def test_salvage_never_replaces_a_file(tmp_path):
     for text in ("first", "second", "third"):
         with Staging() as staging:

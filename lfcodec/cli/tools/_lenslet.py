@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Iterator
-from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from lfcodec.cli import arguments
@@ -33,16 +32,16 @@ def files_read(options: argparse.Namespace, source: "Source") -> list[str]:
 
 def settle_grid(options: argparse.Namespace, source: "Source", first: "Frame", console: Console) -> LensGrid:
     from lfcodec.encoder.analysis.grid_choice import GridChoice
-    from lfcodec.io.view_folder import ViewFolderSource
+    from lfcodec.io.view_folder import ViewSource
 
     given = arguments.given_grid(options)
-    if isinstance(source, ViewFolderSource):
-        return source.settle(given or options.calibration or options.white)
+    if isinstance(source, ViewSource):
+        return source.settle(given or options.calibration or options.white or options.tilt)
     origin: Any = options.origin or ("auto" if given and not given.is_integer_rect else None)
     notes: list[str] = []
-    grid = GridChoice(given, options.calibration, options.white, options.grid, origin).settle(
-        first, notes.append
-    )
+    grid = GridChoice(
+        given, options.calibration, options.white, options.grid, origin, tilt=options.tilt
+    ).settle(first, notes.append)
     if grid is None:
         raise InputError(f"no lens lattice found in {source.name}; give --pitch or --calibration")
     for note in notes:
@@ -54,12 +53,13 @@ def read_frames(
     options: argparse.Namespace, source: "Source", console: Console
 ) -> "tuple[Frame, Iterator[Frame]]":
     """The first frame, and all the frames, which move the progress bar."""
-    frames = source.frames(options.seek, options.frames)
+    from lfcodec.io.reading import begin_reading
+
+    first, frames = begin_reading(source, options.seek, options.frames, console.note)
     total = source.expected_count(options.seek, options.frames)
-    first = next(frames)
 
     def counted() -> "Iterator[Frame]":
-        for done, frame in enumerate(chain([first], frames)):
+        for done, frame in enumerate(frames):
             console.progress(done, total)
             yield frame
 

@@ -1,12 +1,13 @@
 """Measure PSNR, SSIM and MS-SSIM of decoded video, or the BD-rate between two curves."""
 
 import argparse
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lfcodec.cli import arguments
 from lfcodec.cli.console import open_console
 from lfcodec.errors import ConfigError, InputError
-from lfcodec.grid import GRID_KINDS, LensGrid
+from lfcodec.grid import GRID_KINDS
 
 if TYPE_CHECKING:
     from lfcodec.research.metrics.quality import Scores
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     lenses.add_argument(
         "--origin", type=arguments.point, metavar="X,Y", help="corner of any micro-image (0,0)"
     )
+    lenses.add_argument("--tilt", type=float, metavar="DEGREES", help="with --pitch, clockwise (0)")
     lenses.add_argument("--calibration", metavar="FILE", help="Raytrix or Tsinghua XML, or TLCT .cfg")
     reading = parser.add_argument_group("input (--seek skips frames of ORIGINAL only, as lfenc did)")
     reading.add_argument("--size", type=arguments.size, metavar="WxH", help="size of raw input")
@@ -64,11 +66,11 @@ def _compare_videos(options: argparse.Namespace) -> None:
     from lfcodec.research.files import to_json
     from lfcodec.research.metrics.compare import compare_files
 
-    if not options.pitch and (options.grid or options.origin):
-        raise ConfigError("--grid and --origin need --pitch")
-    grid = None
-    if options.pitch:
-        grid = LensGrid(options.pitch[0], options.pitch[1], options.grid or "rect", options.origin or (0, 0))
+    if not options.pitch and (options.grid or options.origin or options.tilt):
+        raise ConfigError("--grid, --origin and --tilt need --pitch")
+    grid = arguments.given_grid(options)
+    if grid and options.origin:
+        grid = replace(grid, origin=options.origin)
     metrics = [*options.metrics, *(f"view_{name}" for name in options.metrics if options.views)]
     passed = {name: getattr(options, name) for name in ("size", "pix_fmt", "seek", "frames", "calibration")}
     with open_console("lftool metrics", quiet=False) as console:

@@ -20,12 +20,14 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="INPUT", help="lenslet video or picture, or a folder of views")
+    parser.add_argument(
+        "input", metavar="INPUT", help="lenslet video or picture, or a folder or array of views"
+    )
     parser.add_argument(
         "-o",
         "--output",
         required=True,
-        help="a folder for views; a video or picture for --sweep, --refocus or joining a folder of views",
+        help="a folder or .npy file for views; a video or picture for --sweep, --refocus or joining views",
     )
     parser.add_argument(
         "--views",
@@ -37,9 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--camera", choices=("auto", "unfocused", "focused"), help="render for this kind of camera (auto)"
     )
     parser.add_argument(
-        "--format", choices=("png", "tif", "y4m"), help="of view files (png; y4m for exact YCbCr views)"
+        "--format",
+        choices=arguments.VIEW_FORMATS,
+        help="of view files; ppm is JPEG Pleno's, tiles one picture (png, or y4m for YCbCr)",
     )
-    parser.add_argument("--view-grid", type=arguments.size, metavar="CxR", help="INPUT holds numbered views")
+    arguments.add_lenslet_arguments(parser)
     instead = parser.add_argument_group("instead of a folder of views")
     one = instead.add_mutually_exclusive_group()
     one.add_argument("--sweep", action="store_true", help="one video that snakes through the views")
@@ -60,10 +64,9 @@ def run(options: argparse.Namespace) -> None:
     if options.hold and not options.sweep:
         raise ConfigError("--hold applies only to --sweep")
     arguments.refuse_terminal(options.output)
-    described = {name: getattr(options, name) for name in ("view_grid", "size", "pix_fmt", "fps")}
     with (
         closing(Console("lftool views", options.quiet)) as console,
-        open_lenslet(options.input, **described) as source,
+        open_lenslet(options.input, **arguments.lenslet_keywords(options)) as source,
         Staging(_lenslet.files_read(options, source)) as staging,
     ):
         written = _convert(options, source, staging, console)
@@ -71,29 +74,30 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _convert(options: argparse.Namespace, source: "Source", staging: "Staging", console: Console) -> str:
-    from lfcodec.io.view_folder import ViewFolderSink, ViewFolderSource
+    from lfcodec.io.view_folder import ViewSource, open_views_output
     from lfcodec.lightfield.presenting import sweep
 
     first, frames = _lenslet.read_frames(options, source, console)
     grid = _lenslet.settle_grid(options, source, first, console)
-    is_folder = isinstance(source, ViewFolderSource)
+    has_views = isinstance(source, ViewSource)
     exact = grid.is_integer_rect and not (options.views or options.camera)
     if options.sweep or options.refocus is not None:
-        video = _views(options, frames, grid, is_folder and exact, console)
+        video = _views(options, frames, grid, has_views and exact, console)
         if options.sweep:
             pictures = sweep(video, options.hold, source.expected_count(options.seek, options.frames))
         else:
             pictures = _refocused(video, options.refocus, console)
         return _write_video(options, pictures, staging)
-    if is_folder and exact and not options.format:
+    if has_views and exact and not options.format:
         console.note(f"lens grid of the joined views: {grid}")
         return _write_video(options, frames, staging)
     if exact:
-        with ViewFolderSink(options.output, source.format, staging, grid, options.format) as sink:
+        with open_views_output(options.output, source.format, staging, grid, options.format) as sink:
             for frame in frames:
                 sink.write(frame)
         return f"{counted(sink.count, 'frame')} as {grid.pitch_x:g}x{grid.pitch_y:g} exact views"
-    with ViewFolderSink(options.output, source.format, staging, None, options.format or "png") as sink:
+    kind = options.format or (None if options.output.lower().endswith(".npy") else "png")
+    with open_views_output(options.output, source.format, staging, None, kind) as sink:
         for views in _views(options, frames, grid, False, console):
             sink.write_views(views)
     return f"{counted(sink.count, 'frame')} as {len(views)}x{len(views)} views"

@@ -1,5 +1,6 @@
 """Pictures as output: one file, numbered files, or a stack. YCbCr becomes RGB, and grey stays grey."""
 
+import math
 import os
 from collections.abc import Callable
 from typing import BinaryIO
@@ -8,11 +9,14 @@ import numpy as np
 
 from lfcodec.errors import ConfigError
 from lfcodec.frame import Frame, VideoFormat
-from lfcodec.io.color import to_rgb
+from lfcodec.io.color import picture_array
 from lfcodec.io.pictures.numbering import has_counter, numbered
 from lfcodec.io.sink import Sink
 from lfcodec.io.source import warn
+from lfcodec.io.stacks import whole_shape
 from lfcodec.io.staging import Staging
+
+_ARRAY_HEADER_BYTES = 128  # enough for six axes of any array that a disk can hold
 
 
 def open_picture_sink(path: str, format: VideoFormat, staging: Staging) -> Sink:
@@ -24,19 +28,12 @@ def open_picture_sink(path: str, format: VideoFormat, staging: Staging) -> Sink:
     if has_counter(path):
         return _NumberedSink(path, format, staging, _WRITERS[suffix])
     if _WRITERS[suffix] is _write_tiff:
-        from lfcodec.io.pictures.tiff import TiffSink
+        from lfcodec.io.tiff.writer import TiffSink
 
         return TiffSink(path, format, staging)
     if suffix == ".npy":
-        return _ArraySink(path, format, staging)
+        return ArraySink(path, format, staging)
     return _SingleSink(path, format, staging, _WRITERS[suffix])
-
-
-def picture_array(frame: Frame) -> np.ndarray:
-    """(rows, columns) for grey, or (rows, columns, 3) for RGB."""
-    if frame.format.chroma == "400":
-        return np.ascontiguousarray(frame.planes[0])
-    return np.dstack(to_rgb(frame).planes)
 
 
 def _write_png(file: BinaryIO, frame: Frame) -> None:
@@ -62,10 +59,9 @@ def _write_pnm(file: BinaryIO, frame: Frame) -> None:
 
 
 def _write_tiff(file: BinaryIO, frame: Frame) -> None:
-    from lfcodec.io.pictures.tiff import tifffile, write_tiff_page
+    from lfcodec.io.tiff.writer import write_tiff  # tifffile is slow to import
 
-    with tifffile.TiffWriter(file) as writer:
-        write_tiff_page(writer, frame)
+    write_tiff(file, frame)
 
 
 def _write_array(file: BinaryIO, frame: Frame) -> None:
@@ -75,7 +71,11 @@ def _write_array(file: BinaryIO, frame: Frame) -> None:
 
 
 def _write_array_header(file: BinaryIO, shape: tuple[int, ...], dtype: np.dtype) -> None:
-    np.lib.format.write_array_header_1_0(file, {"descr": dtype.str, "fortran_order": False, "shape": shape})
+    """Always of one length, so that it can be written again when the frames have been counted."""
+    magic = np.lib.format.magic(1, 0)
+    room = _ARRAY_HEADER_BYTES - len(magic) - 2
+    fields = repr({"descr": dtype.str, "fortran_order": False, "shape": shape}).replace("}", ", }")
+    file.write(magic + room.to_bytes(2, "little") + f"{fields:{room - 1}}\n".encode())
 
 
 _Writer = Callable[[BinaryIO, Frame], None]
@@ -106,6 +106,7 @@ class _NumberedSink(Sink):
     def __init__(self, pattern: str, format: VideoFormat, staging: Staging, writer: _Writer) -> None:
         super().__init__(pattern, format, staging)
         self._writer = writer
+        self.holds = {"mosaic", "pixel_size"} if writer is _write_tiff else set()
         staging.make_folder(os.path.dirname(pattern))
 
     def _write(self, frame: Frame) -> None:
@@ -117,19 +118,24 @@ class _NumberedSink(Sink):
             warn(f"{stale} and any pictures after it were there before, and are not from this run")
 
 
-class _ArraySink(Sink):
-    """One .npy file, with an axis for frames only if there are several."""
+class ArraySink(Sink):
+    """One .npy file, with a stack's axes, or else with an axis for frames if there are several.
 
-    def __init__(self, path: str, format: VideoFormat, staging: Staging) -> None:
+    `views` is the shape of the pictures that make one frame, if that is several.
+    """
+
+    def __init__(self, path: str, format: VideoFormat, staging: Staging, views: tuple[int, ...] = ()) -> None:
         super().__init__(path, format, staging)
-        self._shape = (format.height, format.width) + (() if format.chroma == "400" else (3,))
-        self._file = staging.open_seekable(path)
+        self._shape = (*views, format.height, format.width) + (() if format.chroma == "400" else (3,))
+        self._pictures_a_frame = math.prod(views)
+        self._file, self.holds = staging.open_seekable(path), {"axes"}
         _write_array_header(self._file, self._shape, format.dtype)
 
     def _write(self, frame: Frame) -> None:
         self._file.write(picture_array(frame).data)
 
     def _finish(self) -> None:
-        if self.count != 1:
-            self._file.seek(0)  # headers are padded, to 128 bytes for any shape that can occur here
-            _write_array_header(self._file, (self.count, *self._shape), self.format.dtype)
+        if (frames := self.count // self._pictures_a_frame) != 1:
+            leading = whole_shape(self.format.stack, frames, self.name) or (frames,)
+            self._file.seek(0)
+            _write_array_header(self._file, (*leading, *self._shape), self.format.dtype)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from types import ModuleType
 from typing import Any
@@ -12,7 +13,9 @@ import numpy as np
 from lfcodec.errors import ConfigError, InputError
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.io.source import Source, describe, differing_frames, warn
+from lfcodec.io.stored import ORIENTATION_DROPPED, is_display_table, palette_colours, table_remarks
 from lfcodec.io.video.pixel_formats import PixelFormat, parse_pixel_format
+from lfcodec.io.video.timing import declared_seconds, nominal_rate, true_rate
 
 # The code points of ITU-T H.273, and FFmpeg's AVColorRange.
 _MATRICES = {1: "bt709", 5: "bt601", 6: "bt601", 9: "bt2020", 10: "bt2020"}
@@ -31,9 +34,13 @@ class ContainerSource(Source):
             if first is None:
                 raise InputError(f"{path} holds no frame that can be decoded")
             self._stored = _video_format(first, track)
-            super().__init__(path, self._stored, _frame_count(track, self._stored.fps))
-        if any(component.is_alpha for component in first.format.components):
-            warn(f"{path}: the alpha channel is dropped")
+        with self._track() as track:
+            fps = (
+                self._stored.fps if first.interlaced_frame else true_rate(track, path)
+            )  # packets may be fields
+            super().__init__(path, replace(self._stored, fps=fps), _frame_count(track, fps))
+        for remark in _remarks(first):
+            warn(f"{path}: {remark}")
 
     def _read(self, start: int) -> Iterator[Frame]:
         with self._track() as track:
@@ -60,7 +67,7 @@ class ContainerSource(Source):
             if not is_cut:
                 yield from track.decode(packet)
         yield from track.decode(None)
-        if is_cut or end_time + 2 / self._stored.fps < _declared_seconds(track.container):
+        if is_cut or end_time + 2 / self._stored.fps < declared_seconds(track.container):
             warn(f"{self.name} is cut off; keeping the whole frames before that")
 
     @contextmanager
@@ -92,6 +99,37 @@ def _import_av(path: str) -> ModuleType:
     return av
 
 
+def _remarks(picture: Any) -> list[str]:
+    format, remarks = picture.format, list[str]()
+    if format.has_palette:
+        remarks += table_remarks(table) if is_display_table(table := _table(picture)) else ()
+    elif any(component.is_alpha for component in format.components):
+        remarks.append("the alpha channel is dropped")
+    if picture.rotation:
+        remarks.append(ORIENTATION_DROPPED)
+    if picture.interlaced_frame:
+        remarks.append("it is interlaced; its frames are coded, and come back, as progressive")
+    if (
+        format.chroma_width(4) < 2
+        or format.chroma_height(4) < 4 == format.chroma_width(4)
+        or "f32" in format.name
+    ):
+        remarks.append(f"its {format.name} samples are converted to {_planar_layout(format)[0]}")
+    return remarks
+
+
+def _table(picture: Any) -> np.ndarray:
+    """A palette as rows of (R, G, B). FFmpeg holds it as 32-bit ARGB."""
+    entries = np.frombuffer(picture.planes[1], np.uint32, 256)
+    return np.stack([entries >> shift for shift in (16, 8, 0)], axis=1).astype(np.uint8)
+
+
+def _palette_planes(picture: Any) -> list[np.ndarray]:
+    indices = np.frombuffer(picture.planes[0], np.uint8).reshape(picture.height, -1)[:, : picture.width]
+    samples = indices if is_display_table(table := _table(picture)) else palette_colours(indices, table)
+    return list(np.moveaxis(np.atleast_3d(samples), -1, 0).copy())
+
+
 def _planar_layout(format: Any) -> tuple[str, PixelFormat]:
     """The decoder's own pixel format if it is planar, else the planar one that loses nothing of it."""
     try:
@@ -102,7 +140,7 @@ def _planar_layout(format: Any) -> tuple[str, PixelFormat]:
     colors = [component for component in format.components if not component.is_alpha]
     bits = max(component.bits for component in colors)
     depth = next((f"{depth}le" for depth in (10, 12) if depth >= bits), "16le") if bits > 8 else ""
-    if format.is_rgb or format.has_palette:
+    if format.is_rgb:
         name = f"gbrp{depth}"
     elif len(colors) == 1:
         name = f"gray{depth}"
@@ -114,11 +152,16 @@ def _planar_layout(format: Any) -> tuple[str, PixelFormat]:
 
 def _video_format(picture: Any, track: Any) -> VideoFormat:
     layout = _planar_layout(picture.format)[1]
-    is_left_sited = layout.chroma == "420" and track.codec_context.codec.canonical_name in _LEFT_SITED_CODECS
+    if picture.format.has_palette:
+        layout = parse_pixel_format("gbrp" if len(_palette_planes(picture)) == 3 else "Mono8")
+    codec = track.codec_context.codec.canonical_name
+    is_left_sited = (
+        codec in _LEFT_SITED_CODECS if layout.chroma == "420" else layout.chroma == "422" and codec != "mjpeg"
+    )
     return layout.video_format(
         picture.width,
         picture.height,
-        fps=_frame_rate(track),
+        fps=nominal_rate(track),
         aspect=track.sample_aspect_ratio or None,
         matrix=_MATRICES.get(picture.colorspace, "unspecified"),
         color_range=_RANGES.get(picture.color_range, "unspecified"),
@@ -126,25 +169,14 @@ def _video_format(picture: Any, track: Any) -> VideoFormat:
     )
 
 
-def _declared_seconds(container: Any) -> float:
-    """Zero where FFmpeg would only estimate it."""
-    is_declared = container.format.name.startswith(("matroska", "mov"))
-    return (container.duration or 0) / 1e6 if is_declared else 0
-
-
 def _frame_count(track: Any, fps: Fraction) -> int | None:
     """The header's count, if the duration bears it out: a trimmed MP4 counts frames that it never shows."""
-    return track.frames if track.frames == round(_declared_seconds(track.container) * fps) > 0 else None
-
-
-def _frame_rate(track: Any) -> Fraction:
-    """A bare stream without timing gets our default rate and not FFmpeg's."""
-    is_bare = track.container.format.name in _LEFT_SITED_CODECS
-    rate = track.codec_context.framerate if is_bare else track.guessed_rate or track.average_rate
-    return Fraction(rate.numerator, rate.denominator) if rate else Fraction(30)
+    return track.frames if track.frames == round(declared_seconds(track.container) * fps) > 0 else None
 
 
 def _planes(picture: Any, format: VideoFormat) -> list[np.ndarray]:
+    if picture.format.has_palette:
+        return _palette_planes(picture)
     name, layout = _planar_layout(picture.format)
     if name != picture.format.name:
         picture = picture.reformat(format=name, dst_color_range=picture.color_range)

@@ -9,15 +9,18 @@ from itertools import count
 import numpy as np
 
 from lfcodec.errors import ConfigError, InputError
-from lfcodec.frame import Frame, VideoFormat
+from lfcodec.frame import MOSAICS, Frame, VideoFormat
 from lfcodec.io.color import to_rgb
 from lfcodec.io.sink import Sink
-from lfcodec.io.source import Source, describe, warn
+from lfcodec.io.source import Source, describe, describe_with_mosaic, warn
 from lfcodec.io.staging import Staging
 from lfcodec.io.streams import ByteInput
-from lfcodec.io.video.pixel_formats import PixelFormat, parse_pixel_format, planar
+from lfcodec.io.video.pixel_formats import PixelFormat, parse_pixel_format, planar, usual_siting
+from lfcodec.io.video.suspicion import suspect_format
 
 RAW_SUFFIXES = (".yuv", ".raw", ".bin", ".rgb", ".gray", ".y")
+
+_LYTRO_SENSORS = {(3280, 3280): "lytro12", (7728, 5368): "lytro10"}  # the first camera, and the Illum
 
 
 class RawSource(Source):
@@ -61,7 +64,13 @@ class RawSource(Source):
                 self._report_cut(index, got)
                 return
             if data is not None:
+                if index == start:
+                    self._check_bytes(data)
                 yield self._frame(self._layout.unpack(data, self.format), f"{self.name}, frame {index}")
+
+    def _check_bytes(self, data: np.ndarray) -> None:
+        if likeness := suspect_format(data, self.format, self._layout, self._stream.size):
+            warn(f"{self.name} is read as {describe(self.format)}, but it looks like {likeness}")
 
     def _rewind(self) -> None:
         if self._stream.size is not None:
@@ -77,6 +86,26 @@ class RawSource(Source):
         warn(f"{cut}; keeping the {index} whole frame{'s' * (index > 1)} before it")
 
 
+def open_raw(stream: ByteInput, path: str, size: tuple[int, int] | None, pix_fmt: str | None) -> RawSource:
+    """A raw file or pipe, with a note of the format that it is taken to have."""
+    for sensor, name in _LYTRO_SENSORS.items():
+        is_one_frame = stream.size == parse_pixel_format(name).plane_bytes(sensor[0] * sensor[1])
+        if (
+            is_one_frame
+            and path.lower().endswith(".raw")
+            and size in (None, sensor)
+            and pix_fmt in (None, name)
+        ):
+            if size_in_name(os.path.basename(path)) is None:
+                size, pix_fmt = sensor, name
+    format, layout = raw_format(path, size, pix_fmt)
+    source = RawSource(stream, format, layout)
+    how = f" ({pix_fmt})" if pix_fmt else "; if it is not, give --pix-fmt"
+    frames = "" if source.count is None else f"{source.count} frame{'s' * (source.count != 1)} of "
+    source.notes.append(f"{source.name} is taken as {frames}raw {describe_with_mosaic(format)}{how}")
+    return source
+
+
 def raw_format(
     path: str, size: tuple[int, int] | None, pix_fmt: str | None
 ) -> tuple[VideoFormat, PixelFormat]:
@@ -89,7 +118,7 @@ def raw_format(
             "or put it in the name, as in clip_2048x2048_30fps_8bit.yuv"
         )
     layout = parse_pixel_format(pix_fmt) if pix_fmt else _layout_in_name(name)
-    return layout.video_format(*size, fps=_rate_in_name(name)), layout
+    return layout.video_format(*size, fps=_rate_in_name(name), siting=usual_siting(layout.chroma)), layout
 
 
 def size_in_name(name: str) -> tuple[int, int] | None:
@@ -119,6 +148,10 @@ def _layout_in_name(name: str) -> PixelFormat:
     words = re.split(r"[^0-9a-z]+", name)
     match = re.search(r"(?<![0-9])(8|9|1[0-6])[_-]?(?:bits?|b)(?![a-z])", name)
     depth = int(match[1]) if match else 8
+    if match := re.search(r"bayer_(?:rggb|bggr|grbg|gbrg)(?:8|9|1[0-6])(?:le|be)?(?![0-9a-z])", name):
+        return parse_pixel_format(match[0])
+    if patterns := [word for word in words if word in MOSAICS]:
+        return parse_pixel_format(f"bayer_{patterns[-1]}{depth}")
     for word in reversed(words):
         if match := re.fullmatch(r"(?:yuv|p|i|cf)?(400|420|422|444)p?", word):
             return planar(match[1], depth)
@@ -128,7 +161,7 @@ def _layout_in_name(name: str) -> PixelFormat:
         return PixelFormat("444", depth, "gbr")
     if words[-1] == "rgb":
         return PixelFormat("444", depth, "rgb", "packed")
-    return planar("400" if words[-1] == "y" or {"gray", "grey"} & set(words) else "420", depth)
+    return planar("400" if words[-1] == "y" or {"gray", "grey", "mono"} & set(words) else "420", depth)
 
 
 def _known_layout(word: str) -> PixelFormat | None:
@@ -144,6 +177,7 @@ class RawSink(Sink):
     def __init__(self, path: str, format: VideoFormat, staging: Staging, packed: bool = False) -> None:
         super().__init__(path, format, staging)
         self._file, self._packed = staging.open(path), packed
+        self.holds = set() if packed else {"ycbcr"}
 
     def _write(self, frame: Frame) -> None:
         blocks = [little_endian(np.dstack(to_rgb(frame).planes))] if self._packed else raw_planes(frame)

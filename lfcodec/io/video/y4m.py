@@ -1,7 +1,7 @@
 """YUV4MPEG2: a line of tags, then raw planar frames, each after a line that starts with FRAME.
 
-The format has no tag for the colour matrix, and none for chroma siting beyond 8-bit 4:2:0. These travel
-in the extension tags XMATRIX and XSITING, which other readers skip.
+The format has no tag for the colour matrix or a Bayer pattern, and none for chroma siting beyond 8-bit
+4:2:0. These travel in the extension tags XMATRIX, XMOSAIC and XSITING, which other readers skip.
 """
 
 import re
@@ -9,13 +9,15 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from lfcodec.errors import InputError
-from lfcodec.frame import MATRICES, RANGES, SITINGS, Frame, VideoFormat
+from lfcodec.frame import MATRICES, MOSAICS, RANGES, SITINGS, Frame, VideoFormat
 from lfcodec.io.color import to_ycbcr, ycbcr_format
 from lfcodec.io.source import differing_frames, warn
 from lfcodec.io.staging import Staging
 from lfcodec.io.streams import ByteInput
-from lfcodec.io.video.pixel_formats import PixelFormat, planar
+from lfcodec.io.video.pixel_formats import PixelFormat, planar, usual_siting
 from lfcodec.io.video.raw import RawSink, RawSource
 
 MAGIC = b"YUV4MPEG2"
@@ -27,6 +29,7 @@ _EXTENSIONS = {
     "XCOLORRANGE": ("color_range", RANGES),
     "XMATRIX": ("matrix", tuple(matrix for matrix in MATRICES if matrix != "rgb")),
     "XSITING": ("siting", SITINGS),
+    "XMOSAIC": ("mosaic", MOSAICS),
 }
 
 
@@ -34,6 +37,9 @@ class Y4mSource(RawSource):
     def __init__(self, stream: ByteInput) -> None:
         line = stream.file.readline(MAX_LINE)
         super().__init__(stream, *parse_header(line, stream.name), offset=len(line))
+
+    def _check_bytes(self, data: np.ndarray) -> None:
+        """The header leaves nothing to doubt."""
 
     def _count_frames(self, file_bytes: int) -> int | None:
         frames = 0
@@ -66,8 +72,8 @@ def parse_header(line: bytes, name: str) -> tuple[VideoFormat, PixelFormat]:
     try:
         tags = _split_tags(line)
         layout, siting = _colour_space(tags.get("C", tags.get("XYSCSS", "420")))
-        format = layout.video_format(
-            _side(tags, "W"), _side(tags, "H"), **{"siting": siting} | _details(tags)
+        format = replace(
+            layout.video_format(_side(tags, "W"), _side(tags, "H"), siting=siting), **_details(tags)
         )
     except InputError as error:
         raise InputError(f"{name}: bad Y4M header: {error}") from None
@@ -101,7 +107,9 @@ def _colour_space(text: str) -> tuple[PixelFormat, str]:
         raise InputError(f"the colour space {text[:20]!r} is not mono, 420, 422 or 444 at 8 to 16 bits")
     sited, siting, with_alpha, chroma, depth = match.groups()
     layout = planar(sited or with_alpha or chroma.replace("mono", "400"), int(depth or 8))
-    return replace(layout, order="yuva") if with_alpha else layout, _SITING_OF.get(siting, "center")
+    return replace(layout, order="yuva") if with_alpha else layout, _SITING_OF.get(
+        siting, usual_siting(layout.chroma)
+    )
 
 
 def _details(tags: dict[str, str]) -> dict[str, Any]:
@@ -128,6 +136,7 @@ def _ratio(text: str, meaning: str) -> Fraction | None:
 class Y4mSink(RawSink):
     def __init__(self, path: str, format: VideoFormat, staging: Staging) -> None:
         super().__init__(path, format, staging)
+        self.holds = {"ycbcr", "fps", "mosaic"}
         if format.matrix == "rgb":
             warn("Y4M cannot hold RGB, so it gets YCbCr 4:4:4; for exact RGB write .png, .tif, .npy or .rgb")
         self._file.write(format_header(ycbcr_format(format)))
@@ -138,7 +147,7 @@ class Y4mSink(RawSink):
 
 
 def format_header(format: VideoFormat) -> bytes:
-    space, siting_said = "mono" if format.chroma == "400" else format.chroma, "center"
+    space, siting_said = "mono" if format.chroma == "400" else format.chroma, usual_siting(format.chroma)
     if format.bit_depth > 8:
         space += f"{'' if format.chroma == '400' else 'p'}{format.bit_depth}"
     elif format.chroma == "420":
@@ -148,6 +157,6 @@ def format_header(format: VideoFormat) -> bytes:
     rate = "{}:{}".format(*format.fps.as_integer_ratio())
     tags = [f"W{format.width}", f"H{format.height}", f"F{rate}", "Ip", f"A{aspect}", f"C{space}"]
     for key, (field, _) in _EXTENSIONS.items():
-        if (value := getattr(format, field)) not in ("unspecified", siting_said):
+        if (value := getattr(format, field)) not in (None, "unspecified", siting_said):
             tags.append(f"{key}={value.upper()}")
     return MAGIC + f" {' '.join(tags)}\n".encode()
