@@ -1,23 +1,22 @@
 """lftool info, trace and inspect, and the library behind them."""
 
 import json
-import random
 import re
-from contextlib import suppress
+from pathlib import Path
 
 import imageio.v3 as imageio
 import numpy as np
 import pytest
-from fuzz_streams import decode_unchecked, random_stream, with_true_hashes
 
 import lfcodec
-from lfcodec import EncoderConfig, Frame, InputError, LensGrid, StreamError, VideoFormat
+from lfcodec import EncoderConfig, Frame, InputError, LensGrid, VideoFormat
 from lfcodec.cli import lftool
 from lfcodec.io import open_output
 from lfcodec.lightfield.simulator import synthesize
 from lfcodec.research import Inspector, draw_picture, stream_info, trace_stream
 
 FORMAT, GRID = VideoFormat(90, 70), LensGrid(10.5, kind="hex-rows")
+STREAMS = Path(__file__).parents[2] / "conformance" / "streams"
 
 
 @pytest.fixture(scope="module")
@@ -61,13 +60,10 @@ def test_pictures_are_what_the_encoder_made(clip):
 
 def test_any_tools_give_blocks_that_tile_the_frame_and_own_their_flags():
     pictures = []
-    for seed in range(12):
-        stream = random_stream(random.Random(seed), without=["lossless"])
-        with (
-            Inspector(with_true_hashes(stream, decode_unchecked(stream))) as inspector,
-            suppress(StreamError),
-        ):
-            pictures.extend(inspector.pictures())
+    for path in sorted(STREAMS.glob("random-*.lfv")):
+        with Inspector(path) as inspector:
+            if not inspector.tools.keys() & {"lossless", "views"}:
+                pictures.extend(inspector.pictures(sent_levels=True))
     assert len(pictures) > 20
     for picture in pictures:
         blocks, flags = picture.blocks, picture.flags
@@ -75,6 +71,7 @@ def test_any_tools_give_blocks_that_tile_the_frame_and_own_their_flags():
         assert (blocks["width"] * blocks["height"]).sum() == picture.decoded.planes[0].size
         signs = flags[flags["element"] == picture.element_names.index("sign")]
         assert blocks["has_residual"][signs["block"]].all() and (signs["bits"] == 1).all()
+        assert len(picture.sent_levels) == len(signs)
 
 
 @pytest.mark.parametrize("tree", ["pixel", "lens"])
@@ -148,11 +145,7 @@ def test_a_bad_call_leaves_nothing(run, clip, flags, status, words):
 
 
 def test_a_lossless_stream_has_sizes_but_no_blocks():
-    streams = (random_stream(random.Random(seed)) for seed in range(1000))
-    lossless = ((s, decode_unchecked(s)) for s in streams if "lossless" in Inspector(s).tools)
-    stream = next(
-        with_true_hashes(s, decoded) for s, decoded in lossless if decoded and not decoded[0][0].frame
-    )
+    stream = STREAMS / "lossless-420.lfv"
     info = stream_info(stream)
     assert info["usage"] == {} and info["bits"]["data"] > 0 and "sign" not in info["bits"]
     with Inspector(stream) as inspector, pytest.raises(InputError, match="not coded in blocks"):

@@ -1,4 +1,4 @@
-"""Draw a stream's partitions, modes, vectors, bits and error, and heat maps of its vectors."""
+"""Look inside a stream's blocks on a web page, or draw its decisions into a folder of pictures."""
 
 import argparse
 import re
@@ -9,18 +9,26 @@ from lfcodec.cli.console import open_console
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("stream", metavar="IN.lfv", help="the stream; - is standard input")
-    parser.add_argument("-o", "--output", required=True, metavar="FOLDER", help="where the files go")
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="PAGE.html|FOLDER", help="one web page, or a folder of files"
+    )
     parser.add_argument(
         "--show",
         nargs="+",
         metavar="WHAT",
-        help="only these of partitions, modes, vectors, bits, error, heatmap and blocks (a NumPy table)",
+        help="in a folder, only these of partitions, modes, vectors, bits, error, heatmap, blocks (a table)",
     )
     parser.add_argument(
         "--seek", type=arguments.at_least(0), default=0, metavar="N", help="the first frame (0)"
     )
-    parser.add_argument("--frames", type=_count, default=1, metavar="N|all", help="how many frames (1)")
-    parser.add_argument("--crop", type=_crop, metavar="WxH+X+Y", help="enlarge this part of the frame")
+    parser.add_argument(
+        "--frames",
+        type=_count,
+        default=argparse.SUPPRESS,
+        metavar="N|all",
+        help="how many frames (1 for a folder; for a page up to 17, fewer if they are large)",
+    )
+    parser.add_argument("--crop", type=_crop, metavar="WxH+X+Y", help="show only this part of the frame")
     original = parser.add_argument_group("for the error")
     original.add_argument("--original", metavar="INPUT", help="what lfenc was given")
     original.add_argument("--size", type=arguments.size, metavar="WxH", help="its size, if it is raw")
@@ -33,7 +41,9 @@ def run(options: argparse.Namespace) -> None:
     names = ("show", "seek", "frames", "crop", "original", "size", "pix_fmt")
     with open_console("lftool inspect", quiet=False):
         paths = inspect_file(
-            options.stream, options.output, **{name: getattr(options, name) for name in names}
+            options.stream,
+            options.output,
+            **{name: getattr(options, name) for name in names if name in options},
         )
     print(*paths, sep="\n")
 

@@ -1,4 +1,4 @@
-"""List each syntax element of a stream with its cost in bits."""
+"""List each syntax element of a stream with its cost in bits, its flags and its value."""
 
 import argparse
 

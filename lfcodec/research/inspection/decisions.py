@@ -5,11 +5,14 @@ from typing import Any, cast
 
 import numpy as np
 
-from lfcodec.core.blocks import BLOCKS_PER_CTU, MAX_HYPOTHESES, NOT_MERGED
-from lfcodec.core.state import LUMA, Geometry
+from lfcodec.core.blocks import MAX_HYPOTHESES, NOT_MERGED, PIXEL_BITS, Block, Motion
+from lfcodec.core.state import LUMA, Coding, Geometry, plane_rect
 from lfcodec.decoder.engine import Engine
 from lfcodec.grid import SUBPIXELS
-from lfcodec.predict.interpolate import PHASES, plane_vector
+from lfcodec.jit import Ints, kernel
+from lfcodec.jit.types import CursorOf, Packed, is_a
+from lfcodec.predict.interpolate import PHASES, displaced, plane_vector
+from lfcodec.research.inspection.stages import block_indices
 
 MODES = ("intra", "skip", "merge", "sent")
 UNUSED = -1
@@ -24,25 +27,29 @@ _COLUMNS: list[tuple] = [
     ("reference", np.int64, MAX_HYPOTHESES),
     ("ray", np.bool_, MAX_HYPOTHESES),
     ("vector", np.float32, (MAX_HYPOTHESES, 2)),
+    ("source", np.int32, (MAX_HYPOTHESES, 2)),
 ]
+OWN_COLUMNS = tuple(column[0] for column in _COLUMNS)
+_RESTATED = ("count", "motions", *OWN_COLUMNS)  # fields of `Block` that the columns above stand for
 
 
 def block_table(engine: Engine, bits: np.ndarray) -> np.ndarray:
-    """One row for each block. Every plain field of `Block` comes along, so a new tool shows at once."""
-    indices = np.flatnonzero(np.arange(BLOCKS_PER_CTU) < engine.coding.block_counts[:, None])
+    """One row for each block. The fields of `Block` come along, so a new tool shows at once."""
+    indices = block_indices(engine)
     blocks = cast(Any, engine.coding.blocks)[indices]
-    plain = [name for name in blocks.dtype.names if blocks.dtype[name].kind in "bi" and name != "rect"]
-    plain = [name for name in plain if name not in ("count", *(column[0] for column in _COLUMNS))]
-    table = np.zeros(len(blocks), _COLUMNS + [(name, blocks.dtype[name]) for name in plain])
-    for name in plain:
-        table[name] = blocks[name]
+    fields = {name: _unpacked(blocks, name) for name in Block.kinds if name not in _RESTATED}
+    columns = [(name, values.dtype, values.shape[1:]) for name, values in fields.items()]
+    table = np.zeros(len(blocks), _COLUMNS + columns)
+    for name, values in fields.items():
+        table[name] = values
     kinds = [blocks["is_intra"], blocks["is_skipped"], blocks["merge_index"] != NOT_MERGED]
     table["mode"] = np.select(kinds, MODES[:-1], MODES[-1])
     table["qp"] = engine.coding.qp
     table["bits"], table["hypotheses"] = bits, blocks["count"]
     table["has_residual"] = (blocks["luma_coded"] | blocks["chroma_coded"]) != 0
-    _fill_places(table, blocks, engine)
+    _fill_places(table, engine)
     _fill_motion(table, blocks["motions"], engine)
+    _fill_sources(table, indices, engine)
     return table
 
 
@@ -63,10 +70,19 @@ def motion_kinds(blocks: np.ndarray, frame: int) -> dict[str, np.ndarray]:
     return {"self-similarity": is_self, "pixel motion": is_pixel, "ray-space motion": blocks["ray"]}
 
 
-def _fill_places(table: np.ndarray, blocks: np.ndarray, engine: Engine) -> None:
+def _unpacked(blocks: np.ndarray, name: str) -> np.ndarray:
+    """A field's values. The parts of a `Packed` one become a last axis."""
+    kind, values = Block.kinds[name], np.ascontiguousarray(blocks[name])
+    element = kind.element if isinstance(kind, CursorOf) else kind
+    if not is_a(element, Packed):
+        return values
+    return values.view(np.int16).reshape(*values.shape, -1)[..., : len(element.names)]
+
+
+def _fill_places(table: np.ndarray, engine: Engine) -> None:
     """Clipped to the frame, which the coded picture may overhang on any side."""
     sequence, frame = engine.sequence, engine.areas[LUMA]
-    x, y, w, h = np.ascontiguousarray(blocks["rect"]).view("<i2").reshape(-1, 4).T.astype(np.int32)
+    x, y, w, h = table["rect"].T.astype(np.int32)
     left, right = (np.clip(edge * sequence.unit_w - frame.x, 0, frame.w) for edge in (x, x + w))
     top, bottom = (np.clip(edge * sequence.unit_h - frame.y, 0, frame.h) for edge in (y, y + h))
     table["x"], table["y"], table["width"], table["height"] = left, top, right - left, bottom - top
@@ -81,6 +97,27 @@ def _fill_motion(table: np.ndarray, motions: np.ndarray, engine: Engine) -> None
     basis = np.array([(step.x, step.y) for step in (geometry.across, geometry.down)]) / SUBPIXELS
     along_rays, across_pixels = _steps(geometry, motions, True) @ basis, _steps(geometry, motions, False)
     table["vector"] = np.where(table["ray"][..., None], along_rays, across_pixels) * is_used[..., None] + 0.0
+
+
+def _fill_sources(table: np.ndarray, indices: np.ndarray, engine: Engine) -> None:
+    moves = np.zeros((len(table), MAX_HYPOTHESES, 2), np.int32)
+    _find_moves(engine.coding, indices.astype(np.int32), len(indices), moves.reshape(len(table), -1))
+    corners = np.stack([table["x"], table["y"]], axis=-1)[:, None]
+    table["source"] = (corners + moves) * (table["reference"] != UNUSED)[..., None]
+
+
+@kernel
+def _find_moves(coding: Coding, indices: Ints, count: int, moves: Ints) -> None:
+    """How far each predictor lies from its block, to the nearest whole sample or whole lens."""
+    for number in range(count):
+        block = coding.blocks[indices[number]]
+        area = plane_rect(coding.sequence, block.rect, LUMA)
+        for index in range(block.count):
+            motion = block.motions[index]
+            half = (PHASES if motion.ray else 1 << PIXEL_BITS) >> 1
+            nearest = Motion(motion.x + half, motion.y + half, motion.ref, motion.ray)
+            source = displaced(coding.sequence.geometries[LUMA], area, nearest)
+            moves[number, 2 * index], moves[number, 2 * index + 1] = source.x - area.x, source.y - area.y
 
 
 def _steps(geometry: Geometry, motions: np.ndarray, ray: bool) -> np.ndarray:

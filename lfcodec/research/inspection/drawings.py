@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lfcodec.errors import ConfigError, InputError
-from lfcodec.frame import Frame
+from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
 from lfcodec.research.inspection.decisions import motion_kinds
 from lfcodec.research.inspection.inspector import InspectedPicture
@@ -17,14 +17,14 @@ if TYPE_CHECKING:
 Crop = tuple[int, int, int, int]  # x, y, width, height
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_MODE_COLORS = {
+MODE_COLORS = {
     "intra": "#d55e00",
     "self-similarity": "#f0e442",
     "skip": "#0072b2",
     "merge": "#009e73",
     "sent": "#cc79a7",
 }
-_VECTOR_COLORS = {"self-similarity": "#f0e442", "pixel motion": "#56b4e9", "ray-space motion": "#ff7f2a"}
+VECTOR_COLORS = {"self-similarity": "#f0e442", "pixel motion": "#56b4e9", "ray-space motion": "#ff7f2a"}
 _DPI, _LEAST_SIDE, _MOST_SIDE = 100, 1000, 8192
 _LEFT, _BOTTOM, _RIGHT, _TOP = 60, 40, 180, 40  # margins in pixels
 _HEAT_BINS = 128  # on each side of zero, at most
@@ -62,17 +62,21 @@ def draw_heat_map(pictures: Iterable[InspectedPicture], grid: LensGrid | None) -
     return figure
 
 
-def _frame_axes(frame: Frame, crop: Crop | None) -> Any:
-    """Axes in luma samples, each a whole number of the figure's pixels, so that lenses show no moiré."""
-    from matplotlib.figure import Figure
-
-    format = frame.format
+def clipped_crop(crop: Crop | None, format: VideoFormat) -> Crop:
+    """The part of a crop that lies in the frame. None stands for the whole frame."""
     x, y, width, height = crop or (0, 0, format.width, format.height)
     if not (0 <= x < format.width and 0 <= y < format.height and width > 0 and height > 0):
         raise ConfigError(
             f"the crop {width}x{height} at ({x}, {y}) is not in the {format.width}x{format.height} frame"
         )
-    width, height = min(width, format.width - x), min(height, format.height - y)
+    return x, y, min(width, format.width - x), min(height, format.height - y)
+
+
+def _frame_axes(frame: Frame, crop: Crop | None) -> Any:
+    """Axes in luma samples, each a whole number of the figure's pixels, so that lenses show no moiré."""
+    from matplotlib.figure import Figure
+
+    x, y, width, height = clipped_crop(crop, frame.format)
     side = max(width, height)
     zoom = min(-(-_LEAST_SIDE // side), _MOST_SIDE / side)
     wide, high = _LEFT + zoom * width + _RIGHT, _BOTTOM + max(zoom * height, 120) + _TOP
@@ -89,11 +93,11 @@ def _show(axes: Any, values: np.ndarray, **style: Any) -> Any:
 
 def _backdrop(axes: Any, picture: InspectedPicture, brightness: float) -> None:
     assert picture.decoded is not None
-    luma = _brightness_plane(picture.decoded)
+    luma = brightness_plane(picture.decoded)
     _show(axes, luma, cmap="gray", vmin=0, vmax=max(int(luma.max()), 1) / brightness)
 
 
-def _brightness_plane(frame: Frame) -> np.ndarray:
+def brightness_plane(frame: Frame) -> np.ndarray:
     return frame.planes[frame.format.matrix == "rgb"]
 
 
@@ -127,12 +131,12 @@ def _modes(axes: Any, picture: InspectedPicture, blocks: Any) -> str:
 
     is_self = motion_kinds(blocks, picture.frame)["self-similarity"].any(axis=1)
     modes = np.where(is_self, "self-similarity", blocks["mode"])
-    numbers = np.argmax(modes[:, None] == np.array(list(_MODE_COLORS)), axis=1).astype(np.uint8)
+    numbers = np.argmax(modes[:, None] == np.array(list(MODE_COLORS)), axis=1).astype(np.uint8)
     _backdrop(axes, picture, 1.2)
-    colors = ListedColormap(list(_MODE_COLORS.values()))
+    colors = ListedColormap(list(MODE_COLORS.values()))
     _show(axes, picture.block_map(numbers), cmap=colors, vmin=-0.5, vmax=colors.N - 0.5, alpha=0.55)
     _outline(axes, blocks, "black", 0.5)
-    _legend(axes, _MODE_COLORS)
+    _legend(axes, MODE_COLORS)
     return "prediction modes"
 
 
@@ -144,8 +148,8 @@ def _vectors(axes: Any, picture: InspectedPicture, blocks: Any) -> str:
         if is_chosen.any():
             starts, vectors = centres[np.nonzero(is_chosen)[0]], blocks["vector"][is_chosen]
             scale = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "dots", "width": 1.2}
-            axes.quiver(*starts.T, *vectors.T, color=_VECTOR_COLORS[kind], headwidth=4, minlength=2, **scale)
-    _legend(axes, _VECTOR_COLORS)
+            axes.quiver(*starts.T, *vectors.T, color=VECTOR_COLORS[kind], headwidth=4, minlength=2, **scale)
+    _legend(axes, VECTOR_COLORS)
     return "vectors, from each block to its predictors"
 
 
@@ -169,7 +173,7 @@ def _error(axes: Any, decoded: Frame, original: Frame | None) -> str:
         raise InputError(
             f"the original ({theirs}) differs from the stream ({ours}) in size, depth or colours"
         )
-    error = _brightness_plane(decoded).astype(np.float32) - _brightness_plane(original)
+    error = brightness_plane(decoded).astype(np.float32) - brightness_plane(original)
     reach, rms = max(float(np.percentile(np.abs(error), 99.9)), 1), float(np.sqrt(np.mean(error**2)))
     _color_bar(axes, _show(axes, error, cmap="RdBu_r", vmin=-reach, vmax=reach), "decoded - original")
     return f"{'green' if decoded.format.matrix == 'rgb' else 'luma'} error, RMS {rms:.2f}"
@@ -177,7 +181,7 @@ def _error(axes: Any, decoded: Frame, original: Frame | None) -> str:
 
 def _vectors_by_kind(pictures: Iterable[InspectedPicture]) -> dict[str, np.ndarray]:
     """Rows of (x, y, samples). A block's samples are shared among its hypotheses."""
-    parts: dict[str, list[np.ndarray]] = {kind: [] for kind in _VECTOR_COLORS}
+    parts: dict[str, list[np.ndarray]] = {kind: [] for kind in VECTOR_COLORS}
     for picture in pictures:
         if (blocks := picture.blocks) is None:
             raise InputError(f"frame {picture.frame} is not coded in blocks, so it has no vectors to show")

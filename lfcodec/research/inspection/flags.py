@@ -11,6 +11,8 @@ from lfcodec.bitstream.contexts import ELEMENTS
 from lfcodec.errors import LfcodecError
 
 ELEMENT_NAMES = (*ELEMENTS, "sign")
+SIGN = ELEMENT_NAMES.index("sign")
+OF_TREE = [name.startswith("split") for name in ELEMENT_NAMES]
 NO_BLOCK = -1
 FLAG = np.dtype(
     [("element", np.int16), ("block", np.int32), ("context", np.int32), ("value", np.uint8), ("bits", float)]
@@ -18,8 +20,6 @@ FLAG = np.dtype(
 
 _ELEMENT_OF_CONTEXT = np.repeat(np.arange(len(ELEMENTS)), [len(contexts) for contexts in ELEMENTS.values()])
 _BEFORE_SIGN = [name in ("above_one", "above_two", "remainder") for name in ELEMENT_NAMES]
-_OF_TREE = [name.startswith("split") for name in ELEMENT_NAMES]
-_OF_PICTURE = [name.startswith("filter") for name in ELEMENT_NAMES]
 
 
 def attach_log(coder: Coder, room: int) -> Coder:
@@ -28,17 +28,18 @@ def attach_log(coder: Coder, room: int) -> Coder:
     return coder
 
 
-def flag_table(readers: list[Coder], block_count: int) -> np.ndarray:
-    """The flags that these readers took from one picture."""
-    if any(reader.log_count == reader.log_size for reader in readers):
+def flag_table(reader: Coder, of_blocks: slice, block_count: int) -> np.ndarray:
+    """The flags that a reader took from one picture. Those outside `of_blocks` are the whole picture's."""
+    if reader.log_count == reader.log_size:
         raise LfcodecError("a picture has more flags than can be inspected")
-    contexts, values, probabilities = np.concatenate([r.log[: r.log_count] for r in readers]).T
+    contexts, values, probabilities = reader.log[: reader.log_count].T
     flags = np.zeros(len(contexts), FLAG)
     flags["context"], flags["value"], flags["element"] = contexts, values, _elements(contexts)
     flags["bits"] = -np.log2(np.where(values, probabilities, CERTAIN - probabilities) / CERTAIN)
-    flags["block"] = _blocks(flags["element"], contexts, block_count)
+    flags["block"] = NO_BLOCK
+    flags["block"][of_blocks] = _blocks(flags["element"][of_blocks], contexts[of_blocks], block_count)
     ends_bypass = (contexts == BYPASS) & np.append(contexts[1:] != BYPASS, True)
-    flags["element"][ends_bypass & np.take(_BEFORE_SIGN, flags["element"])] = ELEMENT_NAMES.index("sign")
+    flags["element"][ends_bypass & np.take(_BEFORE_SIGN, flags["element"])] = SIGN
     return flags
 
 
@@ -49,9 +50,9 @@ def _elements(contexts: np.ndarray) -> np.ndarray:
 
 def _blocks(elements: np.ndarray, contexts: np.ndarray, count: int) -> np.ndarray:
     """Every block opens with the same flag. A flag of the coding tree counts to the block that follows."""
-    is_of_picture, is_of_tree = np.take(_OF_PICTURE, elements), np.take(_OF_TREE, elements)
-    first = np.argmin(is_of_picture | is_of_tree)
+    is_of_tree = np.take(OF_TREE, elements)
+    first = np.argmin(is_of_tree)
     for is_opening in (elements == elements[first], contexts == contexts[first]):
         if is_opening.sum() == count:
-            return np.where(is_of_picture, NO_BLOCK, np.cumsum(is_opening) - 1 + is_of_tree)
+            return np.cumsum(is_opening) - 1 + is_of_tree
     raise LfcodecError(f"the blocks cannot be told apart: not all open with {ELEMENT_NAMES[elements[first]]}")

@@ -3,66 +3,21 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import BinaryIO, Self
 
-import numpy as np
-
-from lfcodec.bitstream.arithmetic import Coder
-from lfcodec.bitstream.headers import SequenceHeader
 from lfcodec.bitstream.tool_mask import TOOL_LIMITS
 from lfcodec.core.team import Team
-from lfcodec.decoder.checked import CheckedDecoder, DecodesPictures
 from lfcodec.decoder.order import CodedPicture, PictureReader
-from lfcodec.decoder.picture import PictureDecoder
 from lfcodec.decoder.stream import as_file
 from lfcodec.errors import InputError
-from lfcodec.frame import Frame
+from lfcodec.grid import LensGrid
 from lfcodec.io.source import PathLike, check_range
 from lfcodec.io.streams import ByteInput
-from lfcodec.research.inspection.decisions import block_table, paint
-from lfcodec.research.inspection.flags import ELEMENT_NAMES, NO_BLOCK, attach_log, flag_table
+from lfcodec.research.inspection.picture import InspectedPicture
+from lfcodec.research.inspection.recorder import RecordingDecoder
 
 Stream = bytes | BinaryIO | PathLike
-
-_FLAGS_PER_BYTE, _FLAGS_PER_SAMPLE, _SPARE_FLAGS = 32, 4, 1 << 22  # far more than real pictures have
-
-
-@dataclass(frozen=True, eq=False)
-class InspectedPicture:
-    """`blocks` and `flags` are None if the picture was not decoded, or is not made of blocks."""
-
-    number: int  # in coding order
-    frame: int
-    kind: str  # "I", "P" or "B"
-    qp: int
-    references: tuple[int, ...]  # frame numbers
-    offset: int
-    size: int  # bytes, of the whole unit
-    data_size: int  # of what follows the picture header
-    fields: list[tuple[str, int, int]]  # the header: name, value, bits
-    decoded: Frame | None = None
-    blocks: np.ndarray | None = None
-    flags: np.ndarray | None = None
-
-    element_names = ELEMENT_NAMES
-
-    def bits_by_element(self) -> dict[str, float]:
-        """They add up to the picture's size. "termination" is what the data has beyond its flags' costs."""
-        header = -(-sum(bits for _, _, bits in self.fields) // 8) * 8
-        result = {"framing": 8.0 * (self.size - self.data_size) - header, "picture_header": float(header)}
-        if self.flags is None:
-            return result | {"data": 8.0 * self.data_size}
-        costs = np.bincount(self.flags["element"], self.flags["bits"], len(ELEMENT_NAMES)).tolist()
-        result |= {name: cost for name, cost in zip(ELEMENT_NAMES, costs, strict=True) if cost}
-        return result | {"termination": 8 * self.data_size - sum(costs)}
-
-    def block_map(self, values: str | np.ndarray) -> np.ndarray:
-        """A column of `blocks`, or any value for each block, spread over the luma samples."""
-        if self.blocks is None or self.decoded is None:
-            raise InputError(f"frame {self.frame} has no blocks to show")
-        per_block = self.blocks[values] if isinstance(values, str) else np.asarray(values)
-        return paint(self.blocks, per_block, self.decoded.planes[0].shape + per_block.shape[1:])
 
 
 class Inspector:
@@ -88,19 +43,40 @@ class Inspector:
         """How many bytes have been read."""
         return self._reader.offset
 
+    @property
+    def coded_grid(self) -> LensGrid | None:
+        """The lens grid of the pictures. It is not `grid` if the micro-images were cropped and packed."""
+        half_side = self._reader.header.tools.cropping
+        return LensGrid(2 * half_side) if half_side else self.grid
+
     def pictures(
-        self, start: int = 0, count: int | None = None, decode: bool = True
+        self,
+        start: int = 0,
+        count: int | None = None,
+        decode: bool = True,
+        *,
+        arrays: bool = True,
+        sent_levels: bool = False,
     ) -> Iterator[InspectedPicture]:
-        """The pictures of `count` frames from `start` on, in coding order. Damage raises StreamError."""
+        """The pictures of `count` frames from `start` on, in coding order. Damage raises StreamError.
+
+        `arrays=False` saves the time and memory of the samples at each stage, and of the levels.
+        `sent_levels` adds the table of that name, which takes longer than decoding.
+        """
         check_range(start, count)
         self._reader.seek(start)
-        decoder, stored, found = _Recorder(self._reader.header, self._team), list[int](), 0
+        decoder, stored, found = RecordingDecoder(self._reader.header, self._team), _StoredFrames(), 0
         while found != count and (coded := self._reader.read()):
-            picture = _from_header(coded, stored)
-            decoded = decoder.decode(coded) if decode else None
-            if coded.frame >= start and (count is None or coded.frame < start + count):
+            picture = _from_header(coded, stored.follow(coded))
+            is_wanted = coded.frame >= start and (count is None or coded.frame < start + count)
+            if decode:
+                decoder.keeps_samples = arrays and is_wanted
+                picture = replace(picture, decoded=decoder.decode(coded))
+            if is_wanted:
                 found += 1
-                yield decoder.add_details(replace(picture, decoded=decoded)) if decode else picture
+                if decoder.recorder:
+                    picture = replace(picture, **decoder.recorder.details(arrays or sent_levels, sent_levels))
+                yield picture
         if not found:
             raise InputError(f"the stream has no frame {start} (counting from 0)")
 
@@ -117,12 +93,28 @@ class Inspector:
         self.close()
 
 
-def _from_header(coded: CodedPicture, stored: list[int]) -> InspectedPicture:
-    """Also updates `stored`, the frames that are kept for reference, newest first."""
+class _StoredFrames:
+    """Which frames a decoder would keep for reference, told from the headers alone."""
+
+    def __init__(self) -> None:
+        self._frames: list[int] = []  # newest first
+        self._latest_intra = -1
+
+    def follow(self, coded: CodedPicture) -> tuple[int, ...]:
+        """Take the next picture, and return the frames that it refers to."""
+        header = coded.header
+        if coded.frame > self._latest_intra:  # nothing shown after an intra picture refers to before it
+            self._frames = [frame for frame in self._frames if frame >= self._latest_intra]
+        if header.is_intra:
+            self._latest_intra = coded.frame
+        references = [frame for place, frame in enumerate(self._frames) if place in header.references]
+        kept = [frame for place, frame in enumerate(self._frames) if place not in header.dropped]
+        self._frames = [coded.frame] * header.is_stored + kept
+        return tuple(sorted(references))
+
+
+def _from_header(coded: CodedPicture, references: tuple[int, ...]) -> InspectedPicture:
     header = coded.header
-    references = tuple(sorted(frame for place, frame in enumerate(stored) if place in header.references))
-    kept = [] if header.is_intra else [f for place, f in enumerate(stored) if place not in header.dropped]
-    stored[:] = [coded.frame] * header.is_stored + kept
     return InspectedPicture(
         number=coded.number,
         frame=coded.frame,
@@ -134,44 +126,3 @@ def _from_header(coded: CodedPicture, stored: list[int]) -> InspectedPicture:
         data_size=len(coded.data),
         fields=coded.fields,
     )
-
-
-class _Recorder(CheckedDecoder):
-    """The stream's own decoder, with a log on its arithmetic coder if it codes blocks."""
-
-    def __init__(self, header: SequenceHeader, team: Team) -> None:
-        super().__init__(header, team)
-        self._block_decoder: PictureDecoder | None = None
-        self._readers: list[Coder] = []
-
-    def decode(self, picture: CodedPicture, waiting: int = 0) -> Frame:
-        self._readers = []
-        return super().decode(picture, waiting)
-
-    def restore(self, frame: Frame) -> Frame:
-        """Cropped micro-images stay packed, because that is where the blocks are."""
-        return frame
-
-    def new_decoder(self) -> DecodesPictures:
-        decoder = super().new_decoder()
-        if type(decoder) is PictureDecoder:
-            self._block_decoder = decoder
-            decoder.new_reader = self._new_logging_reader  # type: ignore[method-assign]
-        return decoder
-
-    def add_details(self, picture: InspectedPicture) -> InspectedPicture:
-        if self._block_decoder is None:
-            return picture
-        engine = self._block_decoder.engine
-        count = int(engine.coding.block_counts.sum())
-        flags = flag_table(self._readers, count)
-        in_blocks = flags[flags["block"] != NO_BLOCK]
-        bits = np.bincount(in_blocks["block"], in_blocks["bits"], count)
-        return replace(picture, blocks=block_table(engine, bits), flags=flags)
-
-    def _new_logging_reader(self, contexts: np.ndarray, data: bytes) -> Coder:
-        assert self._block_decoder is not None
-        samples = self._header.format.width * self._header.format.height
-        room = _FLAGS_PER_BYTE * len(data) + _FLAGS_PER_SAMPLE * samples + _SPARE_FLAGS
-        self._readers.append(attach_log(PictureDecoder.new_reader(self._block_decoder, contexts, data), room))
-        return self._readers[-1]

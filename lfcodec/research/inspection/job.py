@@ -1,24 +1,28 @@
-"""The whole of what `lftool inspect` does: a folder of pictures and tables for some frames of a stream."""
+"""The whole of what `lftool inspect` does: a web page, or a folder of pictures and tables."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-from typing import BinaryIO
+from typing import BinaryIO, Literal
 
 import numpy as np
 
-from lfcodec.errors import ConfigError, InputError
+from lfcodec.errors import ConfigError, InputError, LfcodecWarning
 from lfcodec.frame import Frame
 from lfcodec.io import open_input
 from lfcodec.io.source import PathLike, Source
 from lfcodec.io.staging import Staging
 from lfcodec.research.inspection.drawings import Crop, draw_heat_map, draw_picture
 from lfcodec.research.inspection.inspector import InspectedPicture, Inspector
+from lfcodec.research.inspection.page.writer import usual_frame_count, write_page
 
 OVER_THE_FRAME = ("partitions", "modes", "vectors", "bits", "error")
 OUTPUTS = (*OVER_THE_FRAME, "heatmap", "blocks")
+
+_LARGE_PAGE = 100_000_000  # bytes
 
 
 def inspect_file(
@@ -27,7 +31,7 @@ def inspect_file(
     *,
     show: Sequence[str] | None = None,
     seek: int = 0,
-    frames: int | None = 1,
+    frames: int | None | Literal["auto"] = "auto",
     crop: Crop | None = None,
     original: PathLike | None = None,
     size: tuple[int, int] | None = None,
@@ -35,28 +39,53 @@ def inspect_file(
 ) -> list[str]:
     """Write FRAME_WHAT.png and FRAME_blocks.npy, and one heatmap.png for all frames. Returns the paths.
 
-    The keywords are the command's flags; `frames=None` is all. By default all is shown that can be.
+    If `folder` is a name that ends in .html, one web page is written instead. The keywords are the command's
+    flags. `frames=None` is all; "auto" is one for a folder, and for a page as many as open quickly.
     """
+    output = os.fspath(folder)
+    is_page = output.lower().endswith((".html", ".htm")) and not os.path.isdir(output)
+    if is_page and show is not None:
+        raise ConfigError("--show chooses the files of a folder; a page shows everything")
     show = _checked(show, original)
     with ExitStack() as stack:
         inspector = stack.enter_context(Inspector(stream))
         source = stack.enter_context(open_input(original, size=size, pix_fmt=pix_fmt)) if original else None
-        originals = _Originals(source, seek) if source else None
-        files = _Folder(folder, stack.enter_context(Staging([stream, *([original] if original else [])])))
-        seen = []
-        for picture in inspector.pictures(seek, frames):
-            before = originals.take(picture.frame) if originals else None
-            for what in (name for name in OVER_THE_FRAME if name in show):
-                files.save(
-                    f"{picture.frame:04}_{what}.png", draw_picture(picture, what, before, crop).savefig
-                )
-            if "blocks" in show:
-                files.save(f"{picture.frame:04}_blocks.npy", partial(np.save, arr=_blocks_of(picture)))
-            if "heatmap" in show:
-                seen.append(replace(picture, decoded=None, flags=None))
+        original_of = _Originals(source, seek).take if source else None
+        staging = stack.enter_context(Staging([stream, *([original] if original else [])]))
+        if frames == "auto":
+            frames = usual_frame_count(inspector, crop) if is_page else 1
+        pictures = inspector.pictures(seek, frames, arrays=is_page, sent_levels=is_page)
+        if not is_page:
+            files = _Folder(output, staging)
+            _fill_folder(files, inspector, pictures, show, crop, original_of)
+            return files.paths
+        title = "standard input" if stream == "-" else os.path.basename(stream)
+        page_size = write_page(staging.open(output), title, inspector, pictures, crop, original_of)
+    if page_size > _LARGE_PAGE:
+        advice = "--crop and --frames make it smaller"
+        warnings.warn(f"a page of {page_size / 1e6:.0f} MB is slow to open; {advice}", LfcodecWarning, 2)
+    return [output]
+
+
+def _fill_folder(
+    files: "_Folder",
+    inspector: Inspector,
+    pictures: Iterator[InspectedPicture],
+    show: Sequence[str],
+    crop: Crop | None,
+    original_of: Callable[[int], Frame] | None,
+) -> None:
+    seen = []
+    for picture in pictures:
+        original = original_of(picture.frame) if original_of else None
+        for what in (name for name in OVER_THE_FRAME if name in show):
+            files.save(f"{picture.frame:04}_{what}.png", draw_picture(picture, what, original, crop).savefig)
+        if "blocks" in show:
+            files.save(f"{picture.frame:04}_blocks.npy", partial(np.save, arr=_blocks_of(picture)))
         if "heatmap" in show:
-            files.save("heatmap.png", draw_heat_map(seen, inspector.grid).savefig)
-    return files.paths
+            seen.append(replace(picture, decoded=None, flags=None))
+    if "heatmap" in show:
+        files.save("heatmap.png", draw_heat_map(seen, inspector.coded_grid).savefig)
 
 
 def _checked(show: Sequence[str] | None, original: PathLike | None) -> Sequence[str]:

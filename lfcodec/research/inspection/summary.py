@@ -25,7 +25,7 @@ def stream_info(stream: Stream, decode: bool = True) -> dict[str, Any]:
     areas: dict[str, Counter[str]] = defaultdict(Counter)
     with Inspector(stream) as inspector:
         try:
-            for picture in inspector.pictures(decode=decode):
+            for picture in inspector.pictures(decode=decode, arrays=False):
                 row = {key: getattr(picture, key) for key in _PICTURE_KEYS}
                 pictures.append(row | {"references": list(picture.references)})
                 for name, cost in picture.bits_by_element().items():
@@ -63,7 +63,9 @@ def _add_areas(picture: InspectedPicture, areas: dict[str, Counter[str]]) -> Non
     area = blocks["width"].astype(np.int64) * blocks["height"]
     tools = {name: used.any(axis=1) for name, used in motion_kinds(blocks, picture.frame).items()}
     tools |= {"residual": blocks["has_residual"], "transform split": blocks["transform_splits"] != 0}
-    switches = {name for name in blocks.dtype.names or () if name.startswith("is_")}
+    switches = {
+        name for name in blocks.dtype.names or () if name.startswith("is_") and blocks[name].ndim == 1
+    }
     tools |= {name[3:]: blocks[name] for name in sorted(switches - {"is_intra", "is_skipped"})}
     choices = {
         "mode": {mode: blocks["mode"] == mode for mode in MODES},

@@ -1,14 +1,15 @@
-"""A stream as text: each syntax element with its cost, in the order that the decoder reads them."""
+"""A stream as text: each syntax element with its cost and value, in the order that the decoder reads them."""
 
 from collections.abc import Iterator
-from itertools import groupby
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import BYPASS
 from lfcodec.research.inspection.decisions import UNUSED
-from lfcodec.research.inspection.flags import ELEMENT_NAMES, NO_BLOCK
+from lfcodec.research.inspection.flags import NO_BLOCK
 from lfcodec.research.inspection.inspector import InspectedPicture, Inspector, Stream
+from lfcodec.research.inspection.syntax import Row, filter_lines, header_rows, rows_by_block
+
+_FLAGS_WIDTH = 12  # values line up unless the flags are longer
 
 
 def trace_stream(
@@ -17,55 +18,30 @@ def trace_stream(
     """The lines for `count` frames from `start` on. Without `elements`, a block gets just one line."""
     with Inspector(stream) as inspector:
         yield f"sequence header: {inspector.header_size} bytes with the magic and the framing"
-        yield from _field_lines(inspector.fields)
-        for picture in inspector.pictures(start, count):
+        yield from map(_line, header_rows(inspector.fields))
+        for picture in inspector.pictures(start, count, arrays=False, sent_levels=elements):
             place = f"picture {picture.number} (frame {picture.frame}) at byte {picture.offset}"
             yield f"{place}: {picture.kind}, {picture.size} bytes"
-            yield from _field_lines(picture.fields)
+            yield from map(_line, header_rows(picture.fields))
             yield from _data_lines(picture, elements)
 
 
-def _line(name: str, bits: float, value: object) -> str:
-    return f"    {name:<24}{bits:9.3f}  {value}"
-
-
-def _field_lines(fields: list[tuple[str, int, int]]) -> Iterator[str]:
-    for name, run in groupby(fields, lambda field: field[0]):
-        _, values, lengths = zip(*run, strict=True)
-        yield _line(name, sum(lengths), f"= {' '.join(map(str, values))}")
+def _line(row: Row) -> str:
+    flags = f"{row.flags:<{_FLAGS_WIDTH}} " if row.flags and row.value else row.flags
+    return f"    {row.element:<24}{row.bits:9.3f}  {flags}{f'= {row.value}' if row.value else ''}"
 
 
 def _data_lines(picture: InspectedPicture, elements: bool) -> Iterator[str]:
-    if picture.blocks is None or picture.flags is None:
-        yield _line("data", 8 * picture.data_size, "(not made of blocks)")
-        return
-    if not elements:
+    if picture.blocks is None:
+        yield _line(Row("data", 8 * picture.data_size, "(not made of blocks)", ""))
+    elif not elements:
         yield from (_block_line(number, block) for number, block in enumerate(picture.blocks))
-        return
-    current = NO_BLOCK
-    for block, name, bits, bins in _elements(picture.flags):
-        if block not in (current, NO_BLOCK):
-            yield _block_line(block, picture.blocks[block])
-            current = block
-        yield _line(name, bits, bins)
-
-
-def _elements(flags: np.ndarray) -> Iterator[tuple[int, str, float, str]]:
-    """(block, name, cost, flags) for each run of one element's flags; bypass bits stand in brackets."""
-    if not len(flags):
-        return
-    is_bypass = flags["context"] == BYPASS
-    is_new = (
-        (np.diff(flags["element"]) != 0) | (np.diff(flags["block"]) != 0) | (is_bypass[:-1] & ~is_bypass[1:])
-    )
-    starts = np.flatnonzero(np.append(True, is_new))
-    ends = np.append(starts[1:], len(flags))
-    splits = ends - np.add.reduceat(is_bypass, starts, dtype=np.int64)
-    digits, costs = (flags["value"] + ord("0")).tobytes().decode(), np.add.reduceat(flags["bits"], starts)
-    columns = flags["block"][starts], flags["element"][starts], costs, starts, splits, ends
-    for block, element, cost, start, split, end in zip(*map(np.ndarray.tolist, columns), strict=True):
-        bypass = f"[{digits[split:end]}]" if split < end else ""
-        yield block, ELEMENT_NAMES[element], cost, digits[start:split] + bypass
+    else:
+        for number, rows in rows_by_block(picture):
+            if number != NO_BLOCK:
+                yield _block_line(number, picture.blocks[number])
+            yield from map(_line, rows)
+        yield from (f"  {line}" for line in filter_lines(picture))
 
 
 def _block_line(number: int, block: np.void) -> str:
