@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from codec_rig import HEX, RECT, film
 
 import lfcodec
 from lfcodec import ConfigError, EncoderConfig, Frame, InputError, LensGrid, VideoFormat
@@ -26,13 +25,6 @@ def pictures_of(name):
         return list(inspector.pictures(sent_levels=True))
 
 
-@cache
-def filmed(tree):
-    camera, grid = ("unfocused", RECT) if tree == "lens" else ("focused", HEX)
-    overrides = {"layout": "lenslet", "tree": tree}
-    return lfcodec.encode(film(camera, 2), EncoderConfig(qp=27, grid=grid, threads=1, overrides=overrides))
-
-
 def window(plane, x, y, width, height):
     return plane[y : y + height, x : x + width]
 
@@ -50,9 +42,9 @@ def test_the_stages_lead_from_the_prediction_to_the_decoded_frame(name):
         assert not picture.residual[0][~picture.block_map("has_residual")].any()
 
 
-@pytest.mark.parametrize("tree", ["pixel", "lens"])
-def test_the_residual_is_the_inverse_transform_of_the_levels(tree):
-    with Inspector(filmed(tree)) as inspector:
+@pytest.mark.parametrize("name", ["tools-all-hex-rows", "lens-pitch-4"])
+def test_the_residual_is_the_inverse_transform_of_the_levels(name):
+    with Inspector(STREAMS / f"{name}.lfv") as inspector:
         pictures, tools = list(inspector.pictures()), inspector.tools
     compared = 0
     for picture in pictures:
@@ -61,6 +53,8 @@ def test_the_residual_is_the_inverse_transform_of_the_levels(tree):
             for part in (part for part in picture.transforms(number) if part.plane == 0):
                 expected = inverse_transform(part.levels * step, part.bands, 8, block["disparity"] / 32)
                 place = part.x, part.y, *part.levels.shape[::-1]
+                if window(picture.residual[0], *place).shape != expected.shape:
+                    continue  # it reaches into the padding
                 is_unclipped = window(picture.unfiltered[0], *place) % 255.99 > 1
                 assert abs(window(picture.residual[0], *place) - expected)[is_unclipped].max() < 0.5
                 compared += abs(expected).max() > 5

@@ -131,7 +131,7 @@ def _path(splits: int) -> str:
 
 @cache
 def _field_of(element: str, fields: tuple[str, ...]) -> str | None:
-    names = _OTHER_NAMES.get(element), element, f"is_{element}", f"{element}s"
+    names = _OTHER_NAMES.get(element), element, f"is_{element}", f"has_{element}", f"{element}s"
     return next((name for name in names if name in fields and name not in _BIT_SETS), None)
 
 
