@@ -43,12 +43,14 @@ class Console:
 @contextmanager
 def open_console(program: str, quiet: bool) -> Iterator[Console]:
     """A console that also says when the first run has to compile."""
-    from lfcodec.jit import set_compile_listener
+    from lfcodec.jit import cache, set_compile_listener
+
+    def announce() -> None:
+        outlook = "; only the first run waits for this" if cache.is_writable() else ""  # else the cache warns
+        console.note(f"compiling for this machine{outlook}")
 
     console = Console(program, quiet)
-    set_compile_listener(
-        lambda: console.note("compiling for this machine; only the first run waits for this")
-    )
+    set_compile_listener(announce)
     try:
         yield console
     finally:

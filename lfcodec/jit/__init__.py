@@ -10,9 +10,12 @@ Why not `numba.njit` itself? It copies every callee into every caller, so a deep
 minutes to compile; it counts references to arrays in the hottest loops; and its cache misses edits to
 a callee. Here each kernel is compiled alone, cached under a hash of all that it depends on, and linked
 by name. A run with a warm cache does not even import Numba.
+
+With LFCODEC_INTERPRET set, kernels run as plain Python instead. docs/kernels.md is the manual.
 """
 
 from lfcodec.jit.kernel import Kernel, inline, kernel, set_compile_listener
+from lfcodec.jit.mistakes import KernelError
 from lfcodec.jit.types import Bytes, Cursor, Floats, Int8, Int16s, Ints, Longs, Packed, Samples, Struct, Vec
 
 __all__ = [
@@ -22,6 +25,7 @@ __all__ = [
     "Int16s",
     "Ints",
     "Kernel",
+    "KernelError",
     "Longs",
     "Packed",
     "Samples",

@@ -2,15 +2,15 @@
 
 import ctypes
 import os
-import sys
+import zlib
 from functools import cache
 from typing import Any
 
-BOUNDS_CHECKED = os.environ.get("LFCODEC_BOUNDSCHECK", "0") != "0"
-CURSOR_WORDS = 4 if BOUNDS_CHECKED else 2
-FAULT_SYMBOL = "lfcodec_out_of_bounds"
+FAULT_SYMBOL = "lfcodec_out_of_bounds"  # the number of the first kernel that indexed outside an array, or 0
+NUMBER_SYMBOL = "lfcodec_kernel_number"  # each kernel's object code has its own
 
 _fault = ctypes.c_int64(0)
+_kernels_by_number: dict[int, tuple[str, str]] = {}
 
 
 @cache
@@ -41,25 +41,44 @@ def new_target_machine() -> Any:
 
 @cache
 def _engine() -> Any:
-    if sys.platform != "linux":
-        # Elsewhere, machine code may call C runtime routines that Numba makes visible to LLVM.
-        from numba.core.registry import cpu_target
-
-        cpu_target.target_context.refresh()
     return llvm().create_mcjit_compiler(llvm().parse_assembly(""), new_target_machine())
 
 
+def with_routines(code: bytes, routines: list[str]) -> bytes:
+    """What `link` takes: object code, after a line that names the C routines that it calls."""
+    return " ".join(routines).encode() + b"\n" + code
+
+
 def link(objects: list[bytes]) -> None:
-    for code in objects:
-        _engine().add_object_file(llvm().ObjectFileRef.from_data(code))
-    _engine().finalize_object()
+    engine = _engine()
+    for routines, _, code in (item.partition(b"\n") for item in objects):
+        if not all(llvm().address_of_symbol(name) for name in routines.decode().split()):
+            _load_numba_routines()
+        engine.add_object_file(llvm().ObjectFileRef.from_data(code))
+    engine.finalize_object()
+
+
+def _load_numba_routines() -> None:
+    """Numba brings some routines of its own, such as the one behind `math.gamma`."""
+    from numba.core.registry import cpu_target
+
+    cpu_target.target_context.refresh()
 
 
 def address_of(symbol: str) -> int:
     return _engine().get_function_address(symbol)
 
 
-def raise_if_out_of_bounds(symbol: str) -> None:
-    if _fault.value:
+def kernel_number(symbol: str) -> int:
+    return zlib.crc32(symbol.encode()) + 1
+
+
+def note_kernel(symbol: str, name: str) -> None:
+    _kernels_by_number[kernel_number(symbol)] = symbol.rpartition(".")[0], name
+
+
+def raise_if_out_of_bounds() -> None:
+    if number := _fault.value:
         _fault.value = 0
-        raise IndexError(f"{symbol}, or a kernel that it calls, indexed outside an array")
+        full_name, name = _kernels_by_number[number]
+        raise IndexError(f"{full_name} indexed outside an array; LFCODEC_INTERPRET={name} shows the line")

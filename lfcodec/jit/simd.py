@@ -17,7 +17,7 @@ LANES = 8
 
 
 class Primitive:
-    """A function that exists only in compiled code; `backend.vectors` holds its definition."""
+    """A function that exists only in kernels. `backend.vectors` and `interpreter.vectors` define it."""
 
     def __init__(self, function: Callable) -> None:
         self.name, self.__doc__ = function.__name__, function.__doc__

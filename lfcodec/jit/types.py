@@ -20,6 +20,8 @@ from typing import (
 
 import numpy as np
 
+from lfcodec.jit import allocations
+
 T = TypeVar("T")
 
 
@@ -28,7 +30,7 @@ class Cursor(Generic[T]):
 
     `cursor[i]` and `cursor[y, x]` are relative to that position, so negative indices reach up and left.
     `cursor.at(y, x)` moves the position; `cursor.with_stride(n)` reads the same memory as rows of n.
-    Indices are checked, against the whole allocation, only with LFCODEC_BOUNDSCHECK=1.
+    Indices are checked, against the whole allocation, only with LFCODEC_BOUNDSCHECK=1 or when interpreted.
     """
 
     if TYPE_CHECKING:
@@ -136,6 +138,7 @@ class Struct:
 
     def __init__(self, **fields: Any) -> None:
         memory = np.zeros(1, self.dtype)
+        allocations.note(memory)
         vars(self).update(_memory=memory, _address=memory.ctypes.data)
         for name, value in fields.items():
             setattr(self, name, value)
@@ -188,5 +191,6 @@ def cursor_words(array: np.ndarray) -> tuple[int, int, int, int]:
     """A Cursor as compiled code holds it: address, row stride, and the bounds of the allocation."""
     owner = array.base if isinstance(array.base, np.ndarray) else array
     stride = array.strides[-2] // array.itemsize if array.ndim > 1 else 0
+    allocations.note(owner)
     low, high = np.lib.array_utils.byte_bounds(owner)
     return array.ctypes.data, stride, low, high

@@ -67,6 +67,7 @@ def refusal(name):
         "for x, y in PAIRS: probe(search, x, y)",
         "for i in range(len(ARRAY)): probe(search, ARRAY[i][0], ARRAY[i][1])",
         "probe(search, LIST[0], LIST[1])",
+        "for i in range(search.range): last = 30\n    probe(search, last, -40)",
         "if probe(search, 99, 0) == lfcodec.search.REJECTED: helper(search, 30)",
         "inner = lambda x: probe(search, x, -40); inner(30)",
         "descend(search, 28, -39, probe(search, 28, -39))",
@@ -110,6 +111,13 @@ def test_wild_numbers_do_no_harm(plugin, wild):
         ("print(search.x)", "print", BODY_LINE),
         ("probe(search, random.randint(0, 9), 0)", "random.randint", BODY_LINE),
         ("if search.x < 0: other = search\n    probe(other, 1, 1)", "second name", BODY_LINE),
+        ("if search.x < 0: x = 1; other = search; x += 1\n    probe(other, 1, 1)", "second name", BODY_LINE),
+        (
+            "if search.x < 0: o = search.options\n    probe(search, o.mcpns_k, 1)",
+            "o may be used",
+            BODY_LINE + 1,
+        ),
+        ("if search.x < 0: t = (search, 1)\n    probe(t[0], 1, 1)", "t may be used before", BODY_LINE + 1),
         ("f(search)", "recursive", BODY_LINE),
         ("prob(search, 0, 0)", "'prob' is not defined", BODY_LINE),
         ("mistyped(search)", "no field pich", 12),
@@ -148,6 +156,12 @@ def test_a_module_in_the_working_folder_with_a_helper_beside_it(tmp_path, monkey
     before = list(sys.path)
     assert found("search_of_mine:f") == found("search_of_mine.py:f") == (30, -40)
     assert sys.path == before
+
+
+def test_names_need_not_be_ascii(tmp_path):
+    source = f"{PREAMBLE}    pass\ndef 一步(search): helper(search, 30)\ndef búsqueda(search): 一步(search)\n"
+    (tmp_path / "größe.py").write_text(source, "utf-8")
+    assert found(f"{tmp_path / 'größe.py'}:búsqueda") == (30, -40)
 
 
 def test_a_file_is_compiled_again_only_when_it_changes(plugin):
@@ -197,5 +211,5 @@ def test_a_copy_of_a_built_in_search_is_a_plugin(name, tmp_path):
 def test_only_the_plugin_is_compiled(plugin, monkeypatch):
     found("tz")
     compiled, compile_kernel = [], Kernel._compile
-    monkeypatch.setattr(Kernel, "_compile", lambda self: compiled.append(self) or compile_kernel(self))
+    monkeypatch.setattr(Kernel, "_compile", lambda *a: compiled.append(a[0]) or compile_kernel(*a))
     assert compiled == [] and [find_search(plugin("star_refinement(search, 8)"))] == compiled

@@ -1,15 +1,27 @@
-"""The kernel compiler: types, vector primitives, the cache and bounds checking."""
+"""What kernels compute. test_interpreter.py runs this file again with kernels interpreted."""
 
-import os
-import subprocess
-import sys
+import math
 from typing import Annotated
 
 import numpy as np
 import pytest
 
-from lfcodec.jit import Cursor, Int8, Ints, Packed, Samples, Struct, inline, kernel
-from lfcodec.jit.simd import bit_length, lane_numbers, load, select, store, swap_lanes, total, transpose_tile
+from lfcodec.jit import Cursor, Int8, Ints, Packed, Samples, Struct, inline, kernel, simd
+from lfcodec.jit.simd import (
+    bit_length,
+    call_address,
+    lane_bits,
+    lane_numbers,
+    load,
+    pick,
+    select,
+    smallest,
+    splat,
+    store,
+    swap_lanes,
+    total,
+    transpose_tile,
+)
 
 
 class Pair(Packed):
@@ -33,6 +45,7 @@ class Holder(Struct):
 
 ORIGIN = Pair(0, 0)
 TABLE = np.array([5, 7, 11])
+BYTES = np.array([[9, 200], [1, 9]], np.uint8)
 
 
 @inline
@@ -95,36 +108,84 @@ def test_an_array_of_the_wrong_type_is_refused():
         vector_tour(np.zeros((8, 8), np.uint8), np.zeros((12, 8), np.int32))
 
 
-PROGRAM = """
-import sys, numpy as np
-from lfcodec.jit import Ints, kernel
-from helper import offset
+def test_a_bad_call_from_python_names_the_parameter():
+    with pytest.raises(TypeError, match="argument pair of touch_everything: expected a Pair, not tuple"):
+        touch_everything(Holder(), (4, -5), True)
+    with pytest.raises(TypeError, match=r"factorial\(n\) takes 1, not 2 arguments"):
+        factorial(1, 2)
+
+
 @kernel
-def read(values: Ints, index: int) -> int:
-    return values[index] + offset()
-print(read(np.arange(4, dtype=np.int32), int(sys.argv[1])), "numba" in sys.modules)
-"""
+def lane_tour(source: Ints, target: Ints) -> int:
+    a, b = load(source, 0, 0), load(source, 1, 0)
+    store(target, 0, 0, a * b + (1 << 32) - splat(2**31))
+    store(target, 1, 0, pick(a, b))
+    store(target, 2, 0, ((a ^ b) | 5) & (7 - a))
+    store(target, 3, 0, (a <= b) + 2 * (a == a) + 4 * (0 >= b) + 8 * (a != b))
+    store(target, 4, 0, (1 << (b & 15)) + (a >> (b & 15)))
+    store(target, 5, 0, select(a & 1, 3, min(0, b)))
+    return (smallest(a) << 8) | lane_bits(a < b)
 
 
-def run_program(folder, offset=1, index=2, **variables):
-    (folder / "main.py").write_text(PROGRAM)
-    (folder / "helper.py").write_text(
-        f"from lfcodec.jit import inline\n@inline\ndef offset(): return {offset}"
-    )
-    environment = os.environ | {"LFCODEC_CACHE_DIR": str(folder / "cache")} | variables
-    command = [sys.executable, "-B", folder / "main.py", str(index)]
-    return subprocess.run(command, env=environment, capture_output=True, text=True)
+def test_lanes_wrap_at_32_bits():
+    source = np.random.default_rng(1).integers(-(2**31), 2**31, (2, 8)).astype(np.int32)
+    target, (a, b) = np.zeros((6, 8), np.int32), source.astype(np.int64)
+    assert lane_tour(source, target) == (a.min() << 8) | ((a < b) << np.arange(8)).sum()
+    expected = [
+        a * b - 2**31,
+        a[b & 7],
+        ((a ^ b) | 5) & (7 - a),
+        -((a <= b) + 2 + 4 * (0 >= b) + 8 * (a != b)),
+        (1 << (b & 15)) + (a >> (b & 15)),
+        np.where(a & 1, 3, np.minimum(0, b)),
+    ]
+    assert np.array_equal(target, np.array(expected).astype(np.int32))
 
 
-def test_the_cache_is_reused_but_never_stale_or_trusted_when_damaged(tmp_path):
-    assert run_program(tmp_path).stdout.split() == ["3", "True"]
-    assert run_program(tmp_path).stdout.split() == ["3", str(sys.platform != "linux")]
-    assert run_program(tmp_path, offset=10).stdout.split() == ["12", "True"]
-    for path in (tmp_path / "cache").iterdir():
-        path.write_bytes(path.read_bytes()[:-20])
-    assert run_program(tmp_path).stdout.split() == ["3", "True"]
+@kernel
+def truncated(value: int) -> int:
+    return value
 
 
-def test_bounds_checking_catches_a_bad_index(tmp_path):
-    assert run_program(tmp_path, index=3, LFCODEC_BOUNDSCHECK="1").stdout.split()[0] == "4"
-    assert "IndexError" in run_program(tmp_path, index=4, LFCODEC_BOUNDSCHECK="1").stderr
+@kernel
+def convert_everything(holder: Holder) -> float:
+    item = holder.items[0]
+    item.small, item.flag = 200, 256
+    holder.pair = Pair(40000, 1 < 2)
+    holder.plane[0], holder.plane[1], holder.plane[2] = -1, 2.9, BYTES[0, 1] * BYTES[0][1] - BYTES[-1, 0]
+    holder.count = truncated(-2.9) + 10 * max(False, True) + 100 * (-7 // 2) + (1 << 62) * truncated(4)
+    return max(1, 0.5) / 4
+
+
+def test_values_take_the_type_of_where_they_go():
+    holder = Holder(plane=np.zeros(3, np.uint16), items=np.zeros(1, Item.dtype))
+    assert convert_everything(holder) == 0.25
+    assert (holder.items["small"][0], holder.items["flag"][0], holder.pair) == (-56, True, Pair(-25536, 1))
+    assert (holder.plane.tolist(), holder.count) == ([65535, 2, 39999], -392)
+
+
+@kernel
+def count_up(holder: Holder) -> None:
+    holder.count += holder.plane[1]
+
+
+@kernel
+def call_twice(address: int, holder: Holder, plane: Samples) -> None:
+    holder.plane = plane.at(0, 1)
+    call_address(address, holder)
+    call_address(address, holder)
+
+
+def test_a_kernel_is_called_by_its_address_and_sees_a_cursor_that_its_caller_set():
+    holder = Holder(plane=np.zeros(1, np.uint16))
+    call_twice(count_up.address, holder, np.array([1, 2, 3], np.uint16))
+    assert holder.count == 6
+
+
+@kernel
+def größe(n: int) -> int:
+    return simd.bit_length(n) + int(math.sqrt(n))
+
+
+def test_names_may_come_through_a_module_and_need_not_be_ascii():
+    assert größe(16) == 5 + 4

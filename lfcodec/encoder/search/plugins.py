@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import re
 import sys
 import traceback
 from collections.abc import Callable, Iterator
@@ -10,29 +9,22 @@ from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import ModuleType
 from typing import Any
 
 from lfcodec.encoder.search.probe import Search
-from lfcodec.encoder.search.vetting import NO_ALLOCATION, Refusal, plain_function, vetted
+from lfcodec.encoder.search.vetting import NO_ALLOCATION, plain_function, vetted
 from lfcodec.errors import ConfigError
-from lfcodec.jit import Kernel
+from lfcodec.jit import Kernel, KernelError
+from lfcodec.jit.mistakes import meaning
 
 _FIELDS = ", ".join(name for name in Search.kinds if not name.startswith(("_", "shortlist", "options")))
-# What Numba says, and what it means here. The first pattern that is found wins.
+# What Numba says, where that means something else for a search than for any kernel.
 _CAUSES = (
     (r"NRT required", NO_ALLOCATION),
     (r"Unknown attribute '(\w+)' of type Search\b", rf"a search has no field \1; it has {_FIELDS}"),
     (r"Unknown attribute '(\w+)' of type \w*Tuple", r"a table is a nested tuple here, so it has no .\1"),
-    (r"Unknown attribute '(\w+)' of type (\w+)", r"\2 has no attribute \1"),
     (r"No conversion from .* to none", "a search returns nothing; probe() keeps the best vector"),
-    (r">>> (?:static_)?getitem\(\w*Tuple.*, (?:\w*Tuple|\()", "write TABLE[i][j], not TABLE[i, j]"),
-    (r">>> (?:static_)?getitem\(Tuple", "a table's items must all be of one type"),
-    (r"(?s).*>>> ([^\n]*)", r"the call \1 has the wrong number or types of arguments"),
-    (r"wrong tuple length.*(expected \d+, got \d+)", r"a tuple has the wrong length: \1"),
-    (r"Cannot unify (.*?) for '(\w+)", r"the variable \2 is given two types, \1"),
-    (r"(?s).*Failed in \w+ mode pipeline[^\n]*\n\s*([^\n]+)", r"\1"),
-    (r"\s*([^\n]+)", r"\1"),
 )
 
 
@@ -57,37 +49,21 @@ def compile_plugin(value: Callable) -> Kernel:
     code = function.__code__
     try:
         if code.co_argcount != 1 or len(inspect.signature(function, follow_wrapped=False).parameters) != 1:
-            raise Refusal("it must take one argument, the search")
-        return _compiled(vetted(function))
-    except Refusal as refusal:
-        file, line = refusal.place or (code.co_filename, code.co_firstlineno)
+            raise KernelError("it must take one argument, the search")
+        kernel = Kernel(function, parameters=[Search])
+        if not kernel.is_interpreted():  # Python checks for itself, and there a search may print
+            kernel = Kernel(vetted(function), parameters=[Search])
+        kernel.address  # noqa: B018 (this compiles it)
+        return kernel
+    except KernelError as error:
+        file, line = error.place or (code.co_filename, code.co_firstlineno)
+        cause = meaning(error.report, _CAUSES) or error.cause
         raise ConfigError(
-            f"the motion search {function.__name__} does not compile: {file}, line {line}: {refusal}"
+            f"the motion search {function.__name__} does not compile: {file}, line {line}: {cause}"
         ) from None
 
 
 _compile_once = cache(compile_plugin)
-
-
-def _compiled(function: FunctionType) -> Kernel:
-    kernel = Kernel(function, parameters=[Search])
-    try:
-        kernel.address  # noqa: B018 (this compiles it)
-    except Exception as error:  # Numba raises many kinds
-        raise _explained(error) from None
-    return kernel
-
-
-def _explained(error: Exception) -> Refusal:
-    text = re.sub(r"\x1b\[[\d;]*m", "", str(error)).strip() or type(error).__name__
-    cause = next(match.expand(meaning) for said, meaning in _CAUSES if (match := re.search(said, text)))
-    refusal = Refusal(re.sub(r"Literal\[(\w+)\]\([^)]*\)", r"\1", cause)[:300])
-    # The innermost place comes first.
-    for file, line in re.findall(r'File "([^"]+)", line (\d+)', text):
-        if "numba" not in Path(file).parts:
-            refusal.place = (os.path.abspath(file) if os.path.exists(file) else file, int(line))
-            break
-    return refusal
 
 
 def _is_defined_in(module: ModuleType, value: Any) -> bool:

@@ -6,13 +6,9 @@ guards against mistakes, not malice: loading a plug-in runs its file as Python.
 """
 
 import builtins
-import dis
-import math
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import pairwise, takewhile
-from types import CellType, CodeType, FunctionType, ModuleType
+from itertools import pairwise
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -20,12 +16,13 @@ import numpy as np
 from lfcodec.encoder.search import patterns, ranking
 from lfcodec.encoder.search.probe import Search
 from lfcodec.jit import Kernel
-from lfcodec.jit.fingerprint import helper_function
+from lfcodec.jit.definitions import helper_function
+from lfcodec.jit.mistakes import KernelError, located
+from lfcodec.jit.vetting import ALLOCATIONS, ATTRIBUTE_LOADS, Step, is_arithmetic, steps, undefined
 
 MAX_TABLE = 1000  # Numba's limit for a tuple
 NO_ALLOCATION = "a search cannot allocate lists, arrays or strings; use numbers, tuples and shortlist()"
 
-_BUILTINS = (abs, bool, divmod, enumerate, float, int, len, max, min, pow, range, round, zip)
 _REFUSED_OPERATIONS = {
     ("STORE_ATTR", "DELETE_ATTR"): "the fields of a search are read-only; probe() keeps the best vector",
     ("STORE_SUBSCR", "STORE_SLICE", "DELETE_SUBSCR"): "tables are read-only in a search",
@@ -34,87 +31,58 @@ _REFUSED_OPERATIONS = {
     ("PUSH_EXC_INFO",): "a search cannot use try or with",
     ("IMPORT_NAME",): "import at the top of the file, not inside a search",
     ("YIELD_VALUE",): "a search cannot use generators; write a loop",
-    ("BUILD_LIST", "BUILD_SET", "BUILD_MAP", "BUILD_CONST_KEY_MAP", "BUILD_STRING"): NO_ALLOCATION,
+    ALLOCATIONS: NO_ALLOCATION,
 }
 _REFUSED_FIELDS = {
     "_matcher": "_matcher is private to the encoder; look at the reference through probe()",
     "shortlist": "read the shortlist with shortlisted(search, rank)",
     "shortlist_costs": "read the shortlist with shortlisted(search, rank)",
 }
-_ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
-
-
-class Refusal(Exception):
-    """Why a plug-in cannot be compiled. `place` is (file, line)."""
-
-    place: tuple[str, int] | None = None
 
 
 def vetted(function: Any, callers: tuple = ()) -> FunctionType:
     """A copy of the function that sees only what it names, as that is now, and checked in turn."""
     if function in callers:
-        raise Refusal(f"{function.__name__} calls itself; a search cannot be recursive")
+        raise KernelError(f"{function.__name__} calls itself; a search cannot be recursive")
     scope: dict[str, Any] = {"__name__": function.__module__ or "plugin", "__builtins__": builtins}
     code, callers = function.__code__, (*callers, function)
-    steps = list(_steps(code))
+    all_steps = list(steps(code))
     search_name = code.co_varnames[0] if len(callers) == 1 else "search"
-    for (_, before, _), (line, step, _) in pairwise(steps):
-        with _located(code, line):
+    for before, step in pairwise(all_steps):
+        with located(code.co_filename, step.line):
             _check_operation(step)
             _check_alias(before, step, search_name)
-    for line, step, attributes in steps:
-        if step.opname == "LOAD_GLOBAL":
-            with _located(code, line):
-                scope[step.argval] = _global(function, step.argval, attributes, callers)
+    for step in all_steps:
+        if step.operation == "LOAD_GLOBAL":
+            with located(code.co_filename, step.line):
+                scope[step.argument] = _global(function, step.argument, step.attributes, callers)
     cells = zip(code.co_freevars, function.__closure__ or (), strict=True)
     closure = tuple(CellType(_captured(name, cell.cell_contents)) for name, cell in cells)
     # In kernels, min and max take just two arguments. Under other names they keep Python's meaning.
     aliases = {name: f"python_{name}" for name in ("min", "max") if scope.get(name) in (min, max)}
     scope |= {alias: scope[name] for name, alias in aliases.items()}
-    # The compiler looks for callees in co_names, which lacks those that only an inner function names.
-    names = [aliases.get(name, name) for name in code.co_names] + sorted(scope.keys() - code.co_names)
-    return FunctionType(code.replace(co_names=tuple(names)), scope, None, None, closure)
+    names = tuple(aliases.get(name, name) for name in code.co_names)
+    return FunctionType(code.replace(co_names=names), scope, None, None, closure)
 
 
-@contextmanager
-def _located(code: CodeType, line: int) -> Iterator[None]:
-    try:
-        yield
-    except Refusal as refusal:
-        refusal.place = refusal.place or (code.co_filename, line)
-        raise
-
-
-def _steps(code: CodeType) -> Iterator[tuple[int, dis.Instruction, list[str]]]:
-    """Each instruction, inner functions' too, with its line and the attributes taken from its result."""
-    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-    line = code.co_firstlineno
-    for index, step in enumerate(steps):
-        line = (step.positions and step.positions.lineno) or line
-        loads = takewhile(lambda later: later.opname in _ATTRIBUTE_LOADS, steps[index + 1 :])
-        yield line, step, [load.argval for load in loads]
-        if isinstance(step.argval, CodeType):
-            yield from _steps(step.argval)
-
-
-def _check_operation(step: dis.Instruction) -> None:
+def _check_operation(step: Step) -> None:
     for operations, reason in _REFUSED_OPERATIONS.items():
-        if step.opname in operations:
-            raise Refusal(reason)
-    if step.opname in _ATTRIBUTE_LOADS and step.argval in _REFUSED_FIELDS:
-        raise Refusal(_REFUSED_FIELDS[step.argval])
+        if step.operation in operations:
+            raise KernelError(reason)
+    if step.operation in ATTRIBUTE_LOADS and step.argument in _REFUSED_FIELDS:
+        raise KernelError(_REFUSED_FIELDS[step.argument])
 
 
-def _check_alias(before: dis.Instruction, step: dis.Instruction, search_name: str) -> None:
+def _check_alias(before: Step, step: Step, search_name: str) -> None:
     """On a path that skips the assignment, a second name for the search would be a null pointer."""
-    is_search = before.opname.startswith(("LOAD_FAST", "LOAD_DEREF")) and before.argval == search_name
-    if is_search and step.opname.startswith(("STORE_FAST", "STORE_DEREF")):
-        raise Refusal(f"use {search_name} itself; it cannot be given a second name")
+    is_search = before.operation.startswith(("LOAD_FAST", "LOAD_DEREF")) and before.argument == search_name
+    if is_search and step.operation.startswith(("STORE_FAST", "STORE_DEREF")):
+        raise KernelError(f"use {search_name} itself; it cannot be given a second name")
 
 
 def _global(function: FunctionType, name: str, attributes: list[str], callers: tuple) -> Any:
     if name not in function.__globals__ and not hasattr(builtins, name):
-        raise Refusal(f"the name {name!r} is not defined")
+        raise undefined(name, [*function.__code__.co_varnames, *function.__globals__])
     value = function.__globals__[name] if name in function.__globals__ else getattr(builtins, name)
     if isinstance(value, ModuleType):
         _check_module_member(value, name, attributes)
@@ -123,7 +91,7 @@ def _global(function: FunctionType, name: str, attributes: list[str], callers: t
         return ranking.shortlist if value is patterns.shortlist else value
     if helper := plain_function(value):
         return vetted(helper, callers)
-    return value if _is_arithmetic(value) else _constant(name, value)
+    return value if is_arithmetic(value) else _constant(name, value)
 
 
 def plain_function(value: Any) -> Any:
@@ -141,29 +109,26 @@ def _check_module_member(value: Any, name: str, attributes: list[str]) -> None:
             break
         module, name = value.__name__, f"{name}.{attribute}"
         if not hasattr(value, attribute):
-            raise Refusal(f"{name} does not exist")
+            raise KernelError(f"{name} does not exist")
         value = getattr(value, attribute)
         is_importable = plain_function(value) or isinstance(value, tuple | list | np.ndarray)
         if is_importable and module.partition(".")[0] not in ("numpy", *sys.stdlib_module_names):
-            raise Refusal(f"a search cannot use {name} by that name; write: from {module} import {attribute}")
-    if not (_is_arithmetic(value) or _is_number(value)):
-        raise Refusal(_unusable(name))
+            raise KernelError(
+                f"a search cannot use {name} by that name; write: from {module} import {attribute}"
+            )
+    if not (is_arithmetic(value) or _is_number(value)):
+        raise KernelError(_unusable(name))
 
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float | np.integer | np.floating | np.bool_)
 
 
-def _is_arithmetic(value: Any) -> bool:
-    if isinstance(value, np.ufunc) or getattr(value, "__self__", None) is math:
-        return True
-    is_number_type = isinstance(value, type) and issubclass(value, np.number)
-    return is_number_type or any(value is function for function in _BUILTINS)
-
-
 def _captured(name: str, value: Any) -> Any:
     if callable(value) or isinstance(value, ModuleType):
-        raise Refusal(f"{name} belongs to an enclosing function; define or import it at the top of the file")
+        raise KernelError(
+            f"{name} belongs to an enclosing function; define or import it at the top of the file"
+        )
     return _constant(name, value)
 
 
@@ -174,14 +139,14 @@ def _constant(name: str, value: Any) -> Any:
     if value is None or _is_number(value):
         return value
     if not isinstance(value, tuple | list | range):
-        raise Refusal(_unusable(name))
+        raise KernelError(_unusable(name))
     if len(value) > MAX_TABLE:
-        raise Refusal(f"{name} has {len(value)} items; a table may have {MAX_TABLE}")
+        raise KernelError(f"{name} has {len(value)} items; a table may have {MAX_TABLE}")
     return tuple(_constant(name, item) for item in value)
 
 
 def _unusable(name: str) -> str:
     return (
         f"a search cannot use {name}; it may use numbers, tuples, math, lfcodec.search and its own "
-        "functions, and it cannot allocate or print"
+        "functions; it cannot allocate, and can print only with LFCODEC_INTERPRET"
     )

@@ -1,4 +1,4 @@
-"""Views, Structs and Packed values in compiled code: bare addresses, with no reference counts."""
+"""Cursors, Structs and Packed values in compiled code: bare addresses, with no reference counts."""
 
 import operator
 from functools import cache
@@ -18,7 +18,7 @@ from numba.core.typing.templates import (
 from numba.extending import models, register_model
 from numba.np.numpy_support import from_dtype
 
-from lfcodec.jit import machine
+from lfcodec.jit import machine, modes
 from lfcodec.jit.types import CursorOf, Struct, Vec, element_dtype, is_a
 
 I8, I32, I64 = (ir.IntType(bits) for bits in (8, 32, 64))
@@ -33,7 +33,9 @@ class KindType(types.Type):
 
     def __init__(self, kind: Any) -> None:
         self.kind = kind
-        super().__init__(getattr(kind, "__name__", None) or f"Cursor({kind.element})")
+        super().__init__(
+            getattr(kind, "__name__", None) or f"Cursor[{getattr(kind.element, '__name__', kind.element)}]"
+        )
 
     @property
     def key(self) -> Any:
@@ -41,7 +43,7 @@ class KindType(types.Type):
 
 
 class CursorType(KindType):
-    llvm_type = ir.LiteralStructType([POINTER] + [I64] * (machine.CURSOR_WORDS - 1))
+    llvm_type = ir.LiteralStructType([POINTER] + [I64] * (modes.CURSOR_WORDS - 1))
 
 
 class StructType(KindType):
@@ -84,7 +86,7 @@ def offset_by(builder: Any, pointer: Any, size: Any) -> Any:
 
 
 def make_cursor(builder: Any, words: list) -> Any:
-    return cgutils.make_anonymous_struct(builder, words[: machine.CURSOR_WORDS], CursorType.llvm_type)
+    return cgutils.make_anonymous_struct(builder, words[: modes.CURSOR_WORDS], CursorType.llvm_type)
 
 
 def _moved(builder: Any, cursor_type: CursorType, cursor: Any, y: Any, x: Any) -> Any:
@@ -97,19 +99,27 @@ def element_address(
     builder: Any, cursor_type: CursorType, cursor: Any, y: Any, x: Any, count: int = 1
 ) -> Any:
     pointer = _moved(builder, cursor_type, cursor, y, x)
-    if not machine.BOUNDS_CHECKED:
+    if not modes.BOUNDS_CHECKED:
         return pointer
     # A bad access is recorded, for Python to raise, and sent to a harmless place.
     start = builder.ptrtoint(pointer, I64)
     end = builder.add(start, I64(count * element_dtype(cursor_type.kind.element).itemsize))
     below = builder.icmp_signed("<", start, builder.extract_value(cursor, 2))
     outside = builder.or_(below, builder.icmp_signed(">", end, builder.extract_value(cursor, 3)))
-    flag = builder.module.globals.get(machine.FAULT_SYMBOL)
-    if flag is None:
-        flag = ir.GlobalVariable(builder.module, I64, machine.FAULT_SYMBOL)
     with builder.if_then(outside, likely=False):
-        builder.store(I64(1), flag)
+        fault, own_number = (
+            _variable(builder, name) for name in (machine.FAULT_SYMBOL, machine.NUMBER_SYMBOL)
+        )
+        earlier = builder.load(fault)
+        builder.store(
+            builder.select(builder.icmp_signed("==", earlier, I64(0)), builder.load(own_number), earlier),
+            fault,
+        )
     return builder.select(outside, builder.inttoptr(builder.extract_value(cursor, 2), POINTER), pointer)
+
+
+def _variable(builder: Any, name: str) -> Any:
+    return builder.module.globals.get(name) or ir.GlobalVariable(builder.module, I64, name)
 
 
 def _read(context: Any, builder: Any, kind: Any, pointer: Any) -> Any:
@@ -170,7 +180,7 @@ def _set_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 @infer_getattr
-class ViewAttributes(AttributeTemplate):
+class CursorAttributes(AttributeTemplate):
     key = CursorType
 
     def resolve_stride(self, cursor: CursorType) -> Any:
