@@ -1,7 +1,9 @@
 """What all commands do alike: one line for each error or warning, and the exit codes."""
 
 import argparse
+import codecs
 import errno
+import io
 import os
 import sys
 import warnings
@@ -36,6 +38,7 @@ def run_command(program: str, work: Callable[[], object], prompt_stop: bool = Fa
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # closed by whoever started us
             setattr(sys, name, open(os.devnull, "w"))
+        _escape_what_cannot_be_encoded(getattr(sys, name))
     say_interrupted = partial(say, f"{program}: interrupted")
     try:
         with _plain_warnings(program), stopping_on_signals(say_interrupted if prompt_stop else None):
@@ -52,6 +55,14 @@ def run_command(program: str, work: Callable[[], object], prompt_stop: bool = Fa
             say(f"{program}: {line}")
         return BAD_CALL if isinstance(error, ConfigError) else BAD_DATA
     return 0
+
+
+def _escape_what_cannot_be_encoded(stream: Any) -> None:
+    """A path may hold any character, and a redirected stream on Windows has only those of its code page."""
+    if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+        takes_any_path = stream.errors == "surrogateescape" and codecs.lookup(stream.encoding).name == "utf-8"
+        if not takes_any_path:
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _explain(error: Exception) -> str:

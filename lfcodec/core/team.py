@@ -6,10 +6,13 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 
+from lfcodec.jit.modes import INTERPRETING
+
 _SPANS_PER_MEMBER = 4  # in a wavefront's row: fewer leave the threads in lockstep, more cost calls
 
 
 def available_cores() -> int:
+    """Those that this process may use, which under taskset or Slurm are fewer than the machine has."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -17,7 +20,8 @@ class Team:
     """The calling thread and its helpers. A task learns which member runs it, to pick scratch memory."""
 
     def __init__(self, threads: int) -> None:
-        self.size = threads or available_cores()
+        # A debugger follows one thread, and interpreted kernels hold the GIL.
+        self.size = threads or (1 if INTERPRETING else available_cores())
         self._pool = ThreadPoolExecutor(max(self.size - 1, 1), "lfcodec")
         self._changed = threading.Condition()
         self._has_failed = False

@@ -5,15 +5,16 @@ a MemoryError is not enough.
 """
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from lfcodec.errors import StreamError
 from lfcodec.frame import VideoFormat
 
 _WORKING_PICTURES = 2  # the one being decoded, and its coefficients
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_CGROUPS, _CGROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 class OutOfMemory(StreamError):
@@ -35,11 +36,23 @@ def shortage(format: VideoFormat) -> str:
 
 @cache
 def machine_memory() -> int | None:
-    """In bytes: the machine's, or the container's if that is less. None where the system does not say."""
+    """In bytes: the machine's, or less in a container or batch job. None where the system does not say."""
     limits = []
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _CONTAINER_LIMITS:
+    for path in _limit_files():
         with suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
+            limits.append(int(path.read_text()))
     return min((limit for limit in limits if limit > 0), default=None)
+
+
+def _limit_files() -> Iterator[Path]:
+    """Linux limits a process by its own control group and each one above, in either version of cgroups."""
+    groups = {"": "/", "memory": "/"}  # by controller; version 2 names none
+    with suppress(OSError, ValueError):
+        for line in os.fsdecode(_OWN_CGROUPS.read_bytes()).splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), group)
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        own = PurePosixPath(groups[controller].lstrip("/"))
+        yield from (_CGROUP_ROOT / controller / folder / name for folder in (own, *own.parents))

@@ -133,3 +133,13 @@ def test_commands_import_only_what_they_need(line, unwanted):
     at_exit = "import atexit; atexit.register(lambda: print(*sys.modules))"
     loaded = subprocess.run(command(line, at_exit), capture_output=True, text=True, check=True).stdout.split()
     assert "lfcodec.cli" in loaded and not set(unwanted) & set(loaded)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp1252:surrogateescape"])
+def test_a_path_that_the_output_cannot_encode_is_escaped(encoding):
+    code = (
+        "from lfcodec.cli.running import run_command as run; run('lftool', lambda: print('\\xe9\\u5149.lfv'))"
+    )
+    environment = os.environ | {"PYTHONIOENCODING": encoding}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert (done.stdout.strip(), done.stderr) == (b"\xe9\\u5149.lfv", b"")

@@ -7,13 +7,17 @@ ones, and makes sure that nothing is left running after an interruption.
 import multiprocessing
 import os
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 
+from lfcodec.core.team import available_cores
 from lfcodec.errors import ConfigError, LfcodecError
+
+_MOST_WORKERS_ON_WINDOWS = 61  # Python's limit
 
 
 def open_executor(jobs: int = 0, scheduler: str | None = None) -> AbstractContextManager[Executor]:
@@ -31,7 +35,7 @@ def _local_processes(jobs: int) -> Iterator[Executor]:
     context = multiprocessing.get_context("spawn")  # a fork would copy locks held by the codec's threads
     with (
         tempfile.TemporaryDirectory(prefix="lfcodec-", ignore_cleanup_errors=True) as scratch,
-        ProcessPoolExecutor(jobs or None, context, _start_worker, (scratch,)) as pool,
+        ProcessPoolExecutor(jobs or _default_jobs(), context, _start_worker, (scratch,)) as pool,
     ):
         try:
             yield pool
@@ -40,6 +44,11 @@ def _local_processes(jobs: int) -> Iterator[Executor]:
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()
             raise
+
+
+def _default_jobs() -> int:
+    cores = available_cores()
+    return min(cores, _MOST_WORKERS_ON_WINDOWS) if sys.platform == "win32" else cores
 
 
 def _start_worker(scratch: str) -> None:
