@@ -99,6 +99,12 @@ def test_a_variable_frame_rate_keeps_the_length(tmp_path, name):
     assert len(frames) == 10 and 10 / frames[0].format.fps == pytest.approx(0.6, abs=0.001)
 
 
+def test_metadata_in_a_legacy_encoding_does_no_harm(tmp_path):
+    path = mux(tmp_path / "a.mp4", noise(VideoFormat(32, 32)), "mpeg4", "yuv420p")
+    path.write_bytes(path.read_bytes().replace(b"VideoHandler", b"Vid\xe9oHandler"))
+    assert len(read(path)) == 3
+
+
 def test_a_damaged_container_is_an_input_error(tmp_path):
     pytest.importorskip("av")
     (tmp_path / "a.mp4").write_bytes(b"\0\0\0\x18ftypisom" + bytes(99))

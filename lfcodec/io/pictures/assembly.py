@@ -5,9 +5,7 @@ import re
 from contextlib import closing
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import islice, permutations
-
-import numpy as np
+from itertools import permutations
 
 from lfcodec.errors import InputError
 from lfcodec.frame import STACK_AXES, Stack
@@ -101,11 +99,17 @@ def _in_axis_order(stack: Stack, places: dict[Place, Location]) -> tuple[Stack, 
     """The declared order of axes; or, if pictures are missing, one in which they are missing at the end."""
     for order in permutations(range(len(stack.axes))):
         axes, sizes = [stack.axes[at] for at in order], tuple(stack.sizes[at] for at in order)
-        steps = (dict(zip(axes, step, strict=True)) for step in islice(np.ndindex(sizes), len(places)))
-        wanted = [(step.get("T", 0), step.get("Z", 0), step.get("C", 0)) for step in steps]
+        wanted = [_place_of(index, axes, sizes) for index in range(len(places))]
         if places.keys() == set(wanted):
             return replace(stack, axes="".join(axes), sizes=sizes), [places[place] for place in wanted]
     return None
+
+
+def _place_of(index: int, axes: list[str], sizes: tuple[int, ...]) -> Place:
+    at = dict.fromkeys(STACK_AXES, 0)
+    for axis, size in zip(reversed(axes), reversed(sizes), strict=True):
+        index, at[axis] = divmod(index, size)
+    return at["T"], at["Z"], at["C"]
 
 
 def _singles(name: str, paths: list[str], claim: StackClaim) -> Assembly:
@@ -129,16 +133,19 @@ def _one_after_another(name: str, pieces: list[Assembly]) -> Assembly:
     stack = _over_time(first.stack)
     for piece in pieces:
         its = _over_time(piece.stack or stack)
-        is_whole = len(piece.locations) % stack.step_frames == 0 and its.sizes[1:] == stack.sizes[1:]
-        if (
-            its.axes != stack.axes
-            or not is_whole
-            and (piece is not pieces[-1] or its.sizes[2:] != stack.sizes[2:])
-        ):
-            warn(f"the files of {name} hold stacks of differing shapes, so their axes are dropped")
+        is_alike = its.axes == stack.axes and stack.axes[0] == "T"
+        if not is_alike or not _continues(stack, its, len(piece.locations), piece is pieces[-1]):
+            warn(f"the files of {name} hold stacks that do not join along time, so their axes are dropped")
             return Assembly(locations, None, first.fps)
     is_guess = first.is_guess or stack.axes != first.stack.axes
     return Assembly(locations, holding(stack, len(locations)), first.fps, is_guess)
+
+
+def _continues(stack: Stack, following: Stack, count: int, is_last: bool) -> bool:
+    """Only the last file may end within a time point. If that is its first, it also has fewer depths."""
+    if is_last and count < stack.step_frames:
+        return following.sizes[0] == 1 and following.sizes[2:] == stack.sizes[2:]
+    return following.sizes[1:] == stack.sizes[1:] and (is_last or count % stack.step_frames == 0)
 
 
 def _over_time(stack: Stack) -> Stack:

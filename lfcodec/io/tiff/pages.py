@@ -1,5 +1,6 @@
 """The samples of a TIFF page, as they are stored."""
 
+import math
 import re
 from typing import Any
 
@@ -77,6 +78,8 @@ class PageReader:
     def _decode(self, page: Any) -> np.ndarray:
         """(rows, columns, samples)."""
         VideoFormat(page.imagewidth, page.imagelength)
+        if len(page.dataoffsets) < math.prod(page.chunked):  # tifffile would fill the rest with zeros
+            raise InputError("it is damaged: some of a page's strips or tiles are missing")
         is_jpeg_colour = page.photometric == PHOTOMETRIC.YCBCR and page.compression == COMPRESSION.JPEG
         if page.imagedepth > 1 or page.photometric not in _AS_STORED and page.bitspersample != 8:
             raise InputError("only grey, palette and RGB pages are supported")

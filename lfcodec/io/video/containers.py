@@ -75,7 +75,7 @@ class ContainerSource(Source):
         try:
             # A playlist in disguise must not make FFmpeg reach for the network.
             with self._av.open(
-                os.path.abspath(self.name), options={"protocol_whitelist": "file"}
+                os.path.abspath(self.name), options={"protocol_whitelist": "file"}, metadata_errors="replace"
             ) as container:
                 if not container.streams.video:
                     raise InputError(f"{self.name} has no video track")

@@ -28,6 +28,7 @@ _READABLE = (*PICTURE_SUFFIXES, *CONTAINER_SUFFIXES, ".y4m", ".yuv")
 _NUMBER = re.compile(r"((?:(?<=[_ ,=])-)?[0-9]+(?:\.[0-9]+(?![0-9]*\.[0-9]))?)")
 _NOT_A_VIEW = re.compile(r"mask|depth|disp(?!lay)|objectid|normal|conf|thumb|preview|(?<![a-z])gt(?![a-z])")
 _PLENO = re.compile(r"[0-9]{3}_[0-9]{3}\.p[pg]m")
+_MICROSCOPE = re.compile(r"(MMStack[^/\\]*|\.ome)\.tiff?$")
 _HCI = re.compile(r"input_cam[0-9]{3}\.\w+")
 _COLUMN_LABEL, _ROW_LABEL = (
     re.compile(f"(?<![a-z])({words})[_=-]?$") for words in ("x|c|col|column", "y|r|row")
@@ -57,7 +58,7 @@ class _Field(NamedTuple):
 def holds_views(name: str) -> bool:
     """Whether the names in a folder or glob make a grid of views, as opposed to frames or anything else."""
     groups = _groups(_files(_frame_folders(name)[0]))
-    if not groups or places_in_names(paths := groups[0]) or all("MMStack" in path for path in paths):
+    if not groups or places_in_names(paths := groups[0]) or _MICROSCOPE.search(paths[0]):
         return False
     fields = _fields(paths)
     return _hci_counts(paths) is not None or len(fields) > 1 and all(field.recurs for field in fields)

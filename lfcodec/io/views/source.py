@@ -7,6 +7,7 @@ from lfcodec.errors import ConfigError, InputError
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import MAX_PITCH, LensGrid, Position
 from lfcodec.io.source import Source, warn
+from lfcodec.io.stacks import holding
 from lfcodec.io.views.parallax_check import seems_transposed
 from lfcodec.layouts.views import joined_format, view_counts
 
@@ -47,4 +48,5 @@ def lenslet_format(name: str, view: VideoFormat, grid: LensGrid) -> VideoFormat:
     """The format that holds all such views."""
     if view.mosaic:
         warn(f"the views in {name} are no mosaic once interleaved, so the pattern {view.mosaic} is dropped")
-    return joined_format(replace(view, mosaic=None), *view_counts(grid))
+    stack = view.stack and holding(view.stack, 0)  # there may be a file for each frame
+    return joined_format(replace(view, mosaic=None, stack=stack), *view_counts(grid))
