@@ -8,6 +8,8 @@ import numpy as np
 
 from lfcodec.grid import LensGrid, Position
 
+NEGLIGIBLE_SHIFT, NEGLIGIBLE_SHIFT_IN_PITCHES = 0.25, 0.015  # the larger of the two counts
+
 Coordinate = TypeVar("Coordinate", float, np.ndarray)
 
 
@@ -43,6 +45,12 @@ def nearest_centre(grid: LensGrid, point: Position) -> Position:
     """The centre of the lens that is nearest to a point."""
     u, v = lens_offsets(grid, np.array(point[:1]), np.array(point[1:]))
     return point[0] - u.item(), point[1] - v.item()
+
+
+def is_tilt_negligible(grid: LensGrid, width: int, height: int) -> bool:
+    """Whether turning the grid upright about the middle of a picture would hardly move any lens."""
+    shift = abs(math.radians(grid.tilt)) * math.hypot(width, height) / 2
+    return shift <= max(NEGLIGIBLE_SHIFT, NEGLIGIBLE_SHIFT_IN_PITCHES * min(grid.pitch_x, grid.pitch_y))
 
 
 def _wrapped(position: np.ndarray, period: float) -> np.ndarray:

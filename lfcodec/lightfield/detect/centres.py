@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lfcodec.lightfield.detect.spectrum import Lattice, Spectrum
+from lfcodec.lightfield.detect.spectrum import Lattice, Spectrum, turned_lines
 
 STEPS = 48  # of each search, across and down
 
@@ -25,9 +25,14 @@ def find_centre(spectrum: Spectrum, lattice: Lattice) -> Centre:
     is_held = abs(lines).max(axis=1) < 0.5
     if not is_held.any():
         return Centre(np.zeros(2), 0.0)
-    lines, pitch = lines[is_held], np.array([lattice.pitch_x, lattice.pitch_y])
-    amplitudes, surroundings = spectrum.phasors(lines)
-    contrast = abs(amplitudes) / surroundings
+    amplitudes, surroundings = spectrum.phasors(lines[is_held])
+    return centre_of(lattice, lines[is_held], amplitudes, abs(amplitudes) / surroundings)
+
+
+def centre_of(lattice: Lattice, lines: np.ndarray, amplitudes: np.ndarray, contrast: np.ndarray) -> Centre:
+    """The same from the lines' amplitudes, as [map, line], and how far each stands above the noise."""
+    pitch = np.array([lattice.pitch_x, lattice.pitch_y])
+    lines = turned_lines(lines, -lattice.tilt)  # from here on, x and y are the lattice's own axes
     trust = np.clip(contrast - 2.5, 0, 20)
     phases = amplitudes / (abs(amplitudes) + 1e-12)
     if lattice.kind == "rect":
@@ -35,21 +40,21 @@ def find_centre(spectrum: Spectrum, lattice: Lattice) -> Centre:
     else:
         rough = _sixfold_point(lines, phases * trust, pitch)
     symmetry = (phases**2 * trust**2).sum(axis=0)
-    shift = _highest(lambda x, y: _waves(2 * lines, symmetry, x, y), rough, 0.08 * pitch)
-    height = _waves(2 * lines, symmetry, shift[:1], shift[1:]).item()
-    return Centre(shift, height / float((trust**2).sum() + 1e-12))
+    shift = highest(lambda x, y: waves(2 * lines, symmetry, x, y), rough, 0.08 * pitch)
+    height = waves(2 * lines, symmetry, shift[:1], shift[1:]).item()
+    return Centre(turned_lines(shift[None], lattice.tilt)[0], height / float((trust**2).sum() + 1e-12))
 
 
 def _within_rims(lines: np.ndarray, amplitudes: np.ndarray, pitch: np.ndarray) -> np.ndarray:
     """A rectangular grid's corners are as symmetric as its centres, but they are dark or have edges."""
-    darkness, edges = -amplitudes[0], amplitudes[1]
+    darkness, edges = -amplitudes[0], amplitudes[1:2].sum(axis=0)  # no edges if there is one map
     rims = darkness if abs(darkness).sum() > 0.5 * abs(edges).sum() else edges
     orders = np.rint(lines * pitch)
     # The lines of a soft border half a pitch from the centre.
     border = (
         (orders == 0).any(axis=1) * np.cos(np.pi * orders.sum(axis=1)) * np.exp(-(orders**2).sum(axis=1) / 4)
     )
-    return _highest(lambda x, y: _waves(lines, rims * border, x, y), np.zeros(2), 0.5 * pitch)
+    return highest(lambda x, y: waves(lines, rims * border, x, y), np.zeros(2), 0.5 * pitch)
 
 
 def _sixfold_point(lines: np.ndarray, amplitudes: np.ndarray, pitch: np.ndarray) -> np.ndarray:
@@ -59,19 +64,19 @@ def _sixfold_point(lines: np.ndarray, amplitudes: np.ndarray, pitch: np.ndarray)
 
     def agreement(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.sum(
-            [_waves(lines[ring], each[ring], x, y) ** 2 for ring in rings for each in amplitudes], axis=0
+            [waves(lines[ring], each[ring], x, y) ** 2 for ring in rings for each in amplitudes], axis=0
         )
 
-    return _highest(agreement, np.zeros(2), 0.5 * pitch)
+    return highest(agreement, np.zeros(2), 0.5 * pitch)
 
 
-def _waves(lines: np.ndarray, amplitudes: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def waves(lines: np.ndarray, amplitudes: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The sum of these waves, with a column for each x and a row for each y."""
     across, down = np.exp(2j * np.pi * lines[:, :1] * x), np.exp(2j * np.pi * lines[:, 1:] * y)
     return ((down * amplitudes[:, None]).T @ across).real
 
 
-def _highest(
+def highest(
     landscape: Callable[[np.ndarray, np.ndarray], np.ndarray], around: np.ndarray, reach: np.ndarray
 ) -> np.ndarray:
     x, y = np.linspace(around - reach, around + reach, STEPS + 1).T

@@ -2,7 +2,8 @@
 
 The spectrum proposes lattices (`spectrum`), and so do the jumps between micro-images (`seams`).
 The best one that looks like lenses, and not like a codec's blocks or a pattern in the scene, wins.
-Only a window of a large picture is examined, so the cost does not grow with its size.
+Patches from all over the picture then confirm it, and make its pitch and tilt exact (`patches`).
+Only a window and those patches are examined, so the cost does not grow with the size of the picture.
 """
 
 import math
@@ -13,11 +14,14 @@ import numpy as np
 
 from lfcodec.errors import LfcodecWarning
 from lfcodec.frame import Frame, luma_of
-from lfcodec.grid import MAX_PITCH, MIN_PITCH, LensGrid
+from lfcodec.grid import MAX_PITCH, MAX_TILT, MIN_PITCH, LensGrid
 from lfcodec.lightfield.detect import seams
 from lfcodec.lightfield.detect.centres import find_centre
-from lfcodec.lightfield.detect.spectrum import MAX_TILT, Lattice, Spectrum
-from lfcodec.lightfield.tiling import centred_on, periods
+from lfcodec.lightfield.detect.maps import lattice_maps, shrunk
+from lfcodec.lightfield.detect.patches import Patches
+from lfcodec.lightfield.detect.spectrum import Lattice, Spectrum
+from lfcodec.lightfield.mosaics import colour_blind, shows_mosaic, without_colour
+from lfcodec.lightfield.tiling import centred_on, is_tilt_negligible, periods
 
 __all__ = ["detect_grid", "locate_origin"]
 
@@ -27,6 +31,11 @@ MIN_SIDE = 12
 MIN_SCORE = 6.0  # above what chance gives; codec blocks can pass it, and fail the other checks
 MIN_SCORE_WITH_SEAMS = 2.0
 MIN_SHADING = 0.015  # root mean square, as a share of the brightness
+STEEP_MARGIN = 1.25  # the diagonals of an upright grid are a steep lattice that scores almost as well
+MAX_PULL = 0.03  # a pitch that differs by more than this share is another lattice
+FAINT_RIMS, CLEAR_RIMS = 0.15, 0.45  # as the steadiness of the shadows
+MIN_LIKENESS = 0.06  # of distant patches, on average
+SEARCHED_LENSES = 24  # each way; the search for a steadier lattice grows with their cube
 MAX_ASPECT = {"rect": 2.05, "hex-rows": 1.03, "hex-cols": 1.03}
 
 
@@ -35,38 +44,93 @@ def detect_grid(frame: Frame) -> LensGrid | None:
     if min(frame.format.width, frame.format.height) < MIN_SIDE:
         return None
     close = _Window(frame, 1)
-    near = close.find_lattice()
-    found = [(close, near)] if near else []
-    if _widest_shrink(frame) > 1 and (near is None or near.pitch_x > LARGE_PITCH):
-        wide = _Window(frame, _widest_shrink(frame))
-        if lattice := wide.find_lattice():
-            found.append((wide, lattice))
-    if not found:
+    window, lattice = _best_lattice(frame, close)
+    if lattice is None:
         return None
-    window, lattice = max(found, key=lambda pair: pair[0].spectrum.score(pair[1]))
-    grid = LensGrid(
-        float(lattice.pitch_x) * window.shrink, float(lattice.pitch_y) * window.shrink, lattice.kind
-    )
-    whole = LensGrid(round(grid.pitch_x), round(grid.pitch_y), grid.kind)
-    if grid.kind == "rect" and close.is_whole_pitch(grid, whole):
-        grid = whole
-    return close.align_to_seams(grid) or window.align_to_lenses(grid, lattice)
+    if lattice.is_too_tilted:
+        message = (
+            f"the lenses are tilted by {lattice.tilt:.1f} degrees, and a grid can be by {MAX_TILT} at most"
+        )
+        warnings.warn(message, LfcodecWarning, stacklevel=2)
+        return None
+    lattice = lattice.scaled(window.shrink)
+    if (whole := close.whole_grid(lattice)) and (aligned := close.align_to_seams(whole)):
+        return aligned
+    if (lenses := window.lenses_behind(lattice)) is None:
+        return None
+    return _settled(frame, close, window, lenses)
 
 
 def locate_origin(frame: Frame, grid: LensGrid) -> LensGrid:
     """The grid moved onto the frame's lenses. If none show, a warning says so and the grid stays."""
     if min(frame.format.width, frame.format.height) >= MIN_SIDE:
-        window = _Window(frame, 1)
-        if aligned := window.align_to_seams(grid):
+        close = _Window(frame, 1)
+        if aligned := close.align_to_seams(grid):
             return aligned
-        if min(grid.pitch_x, grid.pitch_y) > 2 * LARGE_PITCH:
-            window = _Window(frame, _widest_shrink(frame))
-        given = Lattice(grid.kind, grid.pitch_x, grid.pitch_y).scaled(1 / window.shrink)
-        lattice = window.spectrum.find_near(given)
-        if window.spectrum.score(lattice) > MIN_SCORE / 2:
-            return window.align_to_lenses(grid, lattice)
+        window, lattice = _lattice_near(frame, close, grid)
+        if lattice:
+            patches = Patches.clearest(luma_of(frame), lattice, close.is_mosaic)
+            return _placed(grid, _lens_centre(window, patches, lattice))
     warnings.warn(f"found no lenses to align with; keeping the grid {grid}", LfcodecWarning, stacklevel=2)
     return grid
+
+
+def measure_near(frame: Frame, grid: LensGrid) -> LensGrid | None:
+    """The frame's grid, if its pitch is within 2% of this one's. The lenses may be too faint to detect."""
+    close = _Window(frame, 1)
+    window, lattice = _lattice_near(frame, close, grid)
+    return _settled(frame, close, window, lattice) if lattice else None
+
+
+def _best_lattice(frame: Frame, close: "_Window") -> tuple["_Window", Lattice | None]:
+    """The most convincing lattice, and the window in whose pixels it is given."""
+    near = close.find_lattice()
+    if _widest_shrink(frame) > 1 and (near is None or near.pitch_x > LARGE_PITCH):
+        wide = _Window(frame, _widest_shrink(frame))
+        far = wide.find_lattice()
+        if far and (near is None or wide.spectrum.score(far) > close.spectrum.score(near)):
+            return wide, far
+    return close, near
+
+
+def _lattice_near(frame: Frame, close: "_Window", grid: LensGrid) -> tuple["_Window", Lattice | None]:
+    """The lattice that shows near a known one, in the frame's pixels, and the window that shows it."""
+    is_large = min(grid.pitch_x, grid.pitch_y) > 2 * LARGE_PITCH
+    window = _Window(frame, _widest_shrink(frame)) if is_large else close
+    given = Lattice.of(grid).scaled(1 / window.shrink)
+    lattice = window.spectrum.find_near(given)
+    if abs(lattice.pitch_x / given.pitch_x - 1) > MAX_PULL:  # towards the stronger lines of the scene
+        lattice = given
+    return window, lattice.scaled(window.shrink) if window.spectrum.score(lattice) > MIN_SCORE / 2 else None
+
+
+def _settled(frame: Frame, close: "_Window", window: "_Window", lattice: Lattice) -> LensGrid | None:
+    """The grid of a lattice, fitted to the whole frame and placed on its lenses."""
+    patches = Patches.clearest(luma_of(frame), lattice, window.is_mosaic)
+    lattice = patches.refined(lattice)
+    pitches = float(lattice.pitch_x), float(lattice.pitch_y)
+    if lattice.is_too_tilted or not MIN_PITCH <= min(pitches) <= max(pitches) <= MAX_PITCH:
+        return None
+    tilt = float(np.clip(lattice.tilt, -MAX_TILT, MAX_TILT))
+    grid = close.whole_grid(lattice) or LensGrid(*pitches, lattice.kind, tilt=tilt)
+    if is_tilt_negligible(grid, frame.format.width, frame.format.height):
+        grid = replace(grid, tilt=0)
+    return close.align_to_seams(grid) or _placed(grid, _lens_centre(window, patches, lattice))
+
+
+def _lens_centre(window: "_Window", patches: Patches, lattice: Lattice) -> np.ndarray:
+    """A lens near the middle. A grid that fits there has half the worst error of a wrong pitch or tilt."""
+    if patches.shadows and patches.steadiness(lattice) > CLEAR_RIMS:  # the scene would mislead the spectrum
+        return patches.centre(lattice)
+    return window.lens_centre(lattice)
+
+
+def _placed(grid: LensGrid, centre: np.ndarray) -> LensGrid:
+    """The grid with a lens at `centre`, or as near as whole micro-images allow."""
+    grid = centred_on(grid, (float(centre[0]), float(centre[1])))
+    if not grid.is_integer_rect:
+        return grid
+    return replace(grid, origin=(round(grid.origin[0]) % grid.pitch_x, round(grid.origin[1]) % grid.pitch_y))
 
 
 def _widest_shrink(frame: Frame) -> int:
@@ -82,15 +146,23 @@ class _Window:
         rows, columns = (min(side // shrink, WINDOW) for side in plane.shape)
         self.shrink = shrink
         self.top, self.left = _busy_corner(plane, rows * shrink, columns * shrink)
-        part = plane[self.top :, self.left :][: rows * shrink, : columns * shrink]
-        phases = [part[y::shrink, x::shrink] for y in range(shrink) for x in range(shrink)]
-        self.picture = np.asarray(np.mean(phases, axis=0, dtype=np.float32))
-        self.spectrum = Spectrum(_lattice_maps(self.picture))
+        self._samples = plane[self.top :, self.left :][: rows * shrink, : columns * shrink]
+        self.is_mosaic = shows_mosaic(frame)
+        sharp = smooth = self._samples.astype(np.float32)
+        if self.is_mosaic:  # a filter leaves the cleaner spectrum, but seams need the full sharpness
+            sharp, smooth = without_colour(sharp), colour_blind(sharp)
+        self.picture = shrunk(sharp, shrink)
+        self.spectrum = Spectrum(lattice_maps(shrunk(smooth, shrink)))
 
     def find_lattice(self) -> Lattice | None:
         """The most convincing lattice of lenses, in the window's own pixels."""
         score = self.spectrum.score
         ranked = sorted(self.spectrum.find_lattices(), key=score, reverse=True)
+        steep = [each for each in ranked if each.is_too_tilted]
+        ranked = [each for each in ranked if not each.is_too_tilted]
+        if steep and all(score(steep[0]) > STEEP_MARGIN * score(each) for each in ranked):
+            if self._is_lenses(steep[0], score(steep[0])):
+                return steep[0]
         likely: list[Lattice] = []
         for lattice in ranked:
             is_contender = not likely or score(lattice) > 0.5 * score(likely[0])
@@ -131,7 +203,6 @@ class _Window:
             MIN_PITCH <= short
             and long <= min(MAX_ASPECT[lattice.kind] * short, MAX_PITCH / self.shrink)
             and abs(long / short / math.sqrt(3) - 1) > 0.015  # the rows and columns of a hexagonal grid
-            and abs(lattice.tilt) <= 1.5 * MAX_TILT
             and _resembles_shifted(self.picture, lattice.pitch_x)
         )
 
@@ -144,8 +215,7 @@ class _Window:
         if lattice.kind != "rect":  # no codec has hexagonal blocks, so lines of edges will do
             return bool(is_line.any(axis=0)[:9].sum() >= 6)
         powers = 2 * abs(amplitudes[0]) ** 2 * is_line[0]
-        is_across = abs(lines[:, 0]) * lattice.pitch_x > 0.5
-        is_down = abs(lines[:, 1]) * lattice.pitch_y > 0.5
+        is_across, is_down = (abs(lattice.orders(lines)) > 0.5).T
         return bool(min(powers[is_across].sum(), powers[is_down].sum()) > MIN_SHADING**2 / 2)
 
     def _has_seams(self, lattice: Lattice) -> bool:
@@ -153,13 +223,34 @@ class _Window:
             return False
         return seams.has_seams(self.picture, lattice.pitch_x, lattice.pitch_y)
 
-    def is_whole_pitch(self, grid: LensGrid, whole: LensGrid) -> bool:
-        """Whether the measured grid differs from its rounded form only by the error of measuring."""
-        ratios = np.array([grid.pitch_x / whole.pitch_x, grid.pitch_y / whole.pitch_y])
-        drift = (abs(ratios - 1) * self.spectrum.size).max()  # in pixels, across the window
-        if not 0.3 < drift < 3:
-            return bool(drift <= 0.3)
-        return seams.keeps_step(self.picture, int(whole.pitch_x), int(whole.pitch_y))
+    def lenses_behind(self, lattice: Lattice) -> Lattice | None:
+        """The lattice itself, or if it is only the period of the scene, that of the lenses, if they show."""
+        ordinary, shadows = (Patches(self._samples, lattice, self.is_mosaic, dark) for dark in (False, True))
+        own = shadows.steadiness(lattice)
+        if own > CLEAR_RIMS:
+            return lattice
+        side = int(SEARCHED_LENSES * max(lattice.pitch_x, lattice.pitch_y))
+        top, left = (max(0, length - side) // 2 for length in self._samples.shape)
+        middle = Patches(self._samples[top:, left:][:side, :side], lattice, self.is_mosaic, shadows=True)
+        rival = shadows.refined(middle.refined(middle.steadiest_like(lattice)))
+        bar = max(FAINT_RIMS, 1.5 * own, min(2 * ordinary.steadiness(lattice), CLEAR_RIMS))
+        if abs(rival.pitch_x / lattice.pitch_x - 1) > MAX_PULL and shadows.steadiness(rival) > bar:
+            return rival
+        # Lenses that are lit in only some places have no steadiness either, but those places agree.
+        return lattice if ordinary.likenesses(lattice).mean() > MIN_LIKENESS else None
+
+    def whole_grid(self, lattice: Lattice) -> LensGrid | None:
+        """The upright grid of whole rectangles from which the lattice differs only negligibly, if any."""
+        pitches = np.array([lattice.pitch_x, lattice.pitch_y])
+        pitch_x, pitch_y = whole = np.rint(pitches).astype(int).tolist()
+        if lattice.kind != "rect" or not MIN_PITCH <= min(whole) <= max(whole) <= MAX_PITCH:
+            return None
+        size = self.spectrum.size
+        drift = (abs(pitches / whole - 1) * size).max()  # in pixels, across the window
+        turn = abs(math.radians(lattice.tilt)) * size.max()
+        is_exact = drift <= 0.3 and turn <= 0.7
+        is_whole = is_exact or (max(drift, turn) < 3 and seams.keeps_step(self.picture, pitch_x, pitch_y))
+        return LensGrid(pitch_x, pitch_y) if is_whole else None
 
     def align_to_seams(self, grid: LensGrid) -> LensGrid | None:
         if not grid.is_integer_rect:
@@ -170,16 +261,10 @@ class _Window:
             return None
         return replace(grid, origin=((self.left + corner[0]) % pitch_x, (self.top + corner[1]) % pitch_y))
 
-    def align_to_lenses(self, grid: LensGrid, lattice: Lattice) -> LensGrid:
-        """A grid has no tilt, so it is made to fit in the middle, which halves the worst error."""
+    def lens_centre(self, lattice: Lattice) -> np.ndarray:
+        """(x, y) of a lens near the window's middle. This and the lattice are in the frame's pixels."""
         middle = (self.left, self.top) + (self.spectrum.size * self.shrink - 1) / 2
-        x, y = (middle + self.shrink * find_centre(self.spectrum, lattice).shift).tolist()
-        grid = centred_on(grid, (x, y))
-        if grid.is_integer_rect:
-            return replace(
-                grid, origin=(round(grid.origin[0]) % grid.pitch_x, round(grid.origin[1]) % grid.pitch_y)
-            )
-        return grid
+        return middle + self.shrink * find_centre(self.spectrum, lattice.scaled(1 / self.shrink)).shift
 
 
 def _is_related(one: Lattice, other: Lattice) -> bool:
@@ -208,18 +293,3 @@ def _busy_corner(plane: np.ndarray, rows: int, columns: int) -> tuple[int, int]:
     corners = [(spare_rows * y // 4, spare_columns * x // 4) for y in (2, 0, 4) for x in (2, 0, 4)]
     busiest = max(corners, key=activity)
     return busiest if activity(busiest) > 4 * activity(corners[0]) else corners[0]
-
-
-def _lattice_maps(picture: np.ndarray) -> list[np.ndarray]:
-    """Three maps that carry the lattice. Logarithms make a lens count alike in dark and bright parts."""
-    brightness = np.log(picture - picture.min() + 0.1 * np.ptp(picture) + 1e-3)
-    edges = np.zeros_like(brightness)
-    for source, target in ((brightness, edges), (brightness.T, edges.T)):
-        steps = abs(np.diff(source))
-        strength = np.log(steps + 0.3 * steps.mean() + 1e-6)
-        strength -= strength.mean()
-        target[:, 1:] += strength  # a step lies between two samples; giving it to both keeps it centred
-        target[:, :-1] += strength
-    # Correcting a picture by its white image flattens the rims, but leaves them noisier.
-    noise = abs(np.diff(np.diff(np.pad(picture, 1, "reflect"), 2, axis=0), 2, axis=1))
-    return [brightness, edges, np.log(noise + noise.mean() + 1e-3)]

@@ -12,11 +12,15 @@ from functools import cache
 
 import numpy as np
 
-from lfcodec.grid import GRID_KINDS, MAX_PITCH
+from lfcodec.grid import GRID_KINDS, MAX_PITCH, MAX_TILT, LensGrid
+from lfcodec.lightfield.tiling import rotated
 
 MIN_LENSES = 4.5  # across the picture; with fewer, the lines run into each other
 MIN_PITCH = 2.8  # a period of 2 is a colour filter array or interlacing
-MAX_TILT = math.radians(2)
+# Degrees each way, beyond which a lattice repeats itself or becomes the other hexagonal kind. A grid cannot
+# be tilted this far, but such lenses must be recognised, or some of their lines would pass for a grid.
+TILT_RANGES = {"rect": 45, "hex-rows": 15, "hex-cols": 15}
+TILT_ERROR = 0.1  # degrees by which a measurement may exceed the greatest tilt of a grid
 REACH = 4.1  # lines count up to this many cycles per pitch
 NOISE_FLOOR = 1e-6  # of a magnitude; below it lies only rounding
 ROOT_3 = math.sqrt(3)
@@ -24,20 +28,35 @@ ROOT_3 = math.sqrt(3)
 
 @dataclass(frozen=True)
 class Lattice:
-    """A grid without an origin, turned by `tilt` radians."""
+    """A grid without an origin, turned by `tilt` degrees."""
 
     kind: str
     pitch_x: float
     pitch_y: float
     tilt: float = 0.0
 
+    @classmethod
+    def of(cls, grid: LensGrid) -> "Lattice":
+        return cls(grid.kind, grid.pitch_x, grid.pitch_y, grid.tilt)
+
+    @property
+    def is_too_tilted(self) -> bool:
+        return abs(self.tilt) > MAX_TILT + TILT_ERROR
+
     def lines(self, reach: float = REACH) -> np.ndarray:
         """Rows of (x, y) cycles per pixel, lowest first, one of each opposite pair."""
-        x, y = (_unit_lines(self.kind, reach) / (self.pitch_x, self.pitch_y)).T
-        return np.column_stack([x - self.tilt * y, y + self.tilt * x])
+        return turned_lines(_unit_lines(self.kind, reach) / (self.pitch_x, self.pitch_y), self.tilt)
+
+    def orders(self, lines: np.ndarray) -> np.ndarray:
+        """Lines in cycles per pitch, along the lattice's own axes."""
+        return turned_lines(lines, -self.tilt) * (self.pitch_x, self.pitch_y)
 
     def scaled(self, factor: float) -> "Lattice":
         return replace(self, pitch_x=self.pitch_x * factor, pitch_y=self.pitch_y * factor)
+
+
+def turned_lines(lines: np.ndarray, degrees: float) -> np.ndarray:
+    return np.column_stack(rotated(lines[:, 0], lines[:, 1], degrees))
 
 
 @cache
@@ -72,6 +91,7 @@ class Spectrum:
             self._contrasts.append(magnitude / self._surroundings[-1])
         evidence = np.sum([np.log1p(contrast**2 / 8) for contrast in self._contrasts], axis=0)
         self._evidence = evidence - evidence.mean()
+        self._centred_evidence = np.pad(fft.fftshift(self._evidence), (0, 1), "wrap").ravel()
 
     def evidence(self, lines: np.ndarray) -> np.ndarray:
         """About 0 where there is only noise, and NaN beyond the frequencies that the picture holds."""
@@ -100,7 +120,7 @@ class Spectrum:
         return [self._fundamental(self._refined(lattice)) for lattice in rough + self._scan_oblong(pitches)]
 
     def find_near(self, lattice: Lattice) -> Lattice:
-        """The best lattice within 2% of this one, at any tilt."""
+        """The best lattice within 2% of this one, at any tilt that a grid can have."""
         step = 0.7 * min(lattice.pitch_x, lattice.pitch_y) / (REACH * self.size.max())
         factors = 1 + np.array(sorted(step * np.arange(-int(0.02 / step), int(0.02 / step) + 1), key=abs))
         return self._refined(self._scan(lattice, factors)[0])
@@ -115,21 +135,50 @@ class Spectrum:
         return 1 / np.arange(1 / longest, 1 / MIN_PITCH, 0.7 / (REACH * self.size.max()))
 
     def _scan(self, shape: Lattice, factors: np.ndarray) -> list[Lattice]:
-        """The best lattices of one shape, over these scales and all tilts."""
-        steps = math.ceil(MAX_TILT * self.size.max() / 3)
-        tilts = sorted(np.linspace(-MAX_TILT, MAX_TILT, 2 * steps + 1), key=abs)
-        combs = (replace(shape, tilt=tilt).lines() / factors[:, None, None] for tilt in tilts)
-        scores = np.array([_comb_score(self.evidence(comb)) for comb in combs])
-        best = _peaks(scores.max(axis=0), 3)
-        return [replace(shape.scaled(factors[i]), tilt=tilts[scores[:, i].argmax()]) for i in best]
+        """The best lattices of one shape, at these scales: three that a grid can be, then a steeper one."""
+        tilts = self._tilts(TILT_RANGES[shape.kind])
+        scores = self._comb_scores(replace(shape, tilt=0).lines(), factors, tilts)
+        is_allowed = abs(tilts) <= MAX_TILT + TILT_ERROR
+        return [
+            replace(shape.scaled(factors[index]), tilt=tilts[chosen][scores[index, chosen].argmax()])
+            for chosen, count in ((is_allowed, 3), (~is_allowed, 1))
+            for index in _peaks(scores[:, chosen].max(axis=1), count)
+        ]
+
+    def _tilts(self, most: float) -> np.ndarray:
+        """Tilts so close that the highest lines move by about a bin. The smallest come first."""
+        steps = math.ceil(math.radians(most) * self.size.max() / 3)
+        return np.array(sorted(np.arange(-steps, steps + 1) * (most / steps), key=abs))
+
+    def _comb_scores(self, lines: np.ndarray, factors: np.ndarray, tilts: np.ndarray) -> np.ndarray:
+        """[factor, tilt]: the score of a comb at every scale and tilt, without its lines above 0.5."""
+        (width, height), turns = self.size.tolist(), np.exp(1j * np.radians(tilts))
+        total, count = np.zeros((len(factors), len(tilts)), np.float32), np.zeros(len(factors))
+        for line in lines @ (1, 1j):
+            is_held = abs(line) / factors <= 0.5
+            scales, turned = (
+                (1 / factors[is_held, None]).astype(np.float32),
+                (line * turns).astype(np.complex64),
+            )
+            column = (scales * (turned.real * width) + (width // 2 + 0.5)).astype(np.int32)
+            row = (scales * (turned.imag * height) + (height // 2 + 0.5)).astype(np.int32)
+            total[is_held] += self._centred_evidence.take(row * (width + 1) + column)
+            count += is_held
+        return total / np.sqrt(np.maximum(count, 1, dtype=np.float32))[:, None]
 
     def _scan_oblong(self, pitches: np.ndarray) -> list[Lattice]:
-        """Upright rectangular lattices, with the pitch found on each axis by itself."""
-        harmonics = np.arange(1, REACH)[:, None] / pitches[:, None, None]
+        """Rectangular lattices with the pitch found on each axis by itself: upright, and at the best tilt."""
+        tilts = self._tilts(MAX_TILT)
         across, down = (
-            pitches[_peaks(_comb_score(self.evidence(harmonics * axis)), 2)] for axis in np.eye(2)
+            self._comb_scores(np.arange(1, REACH)[:, None] * axis, pitches, tilts) for axis in np.eye(2)
         )
-        return [Lattice("rect", x, y) for x in across for y in down]
+        best = int((across.max(axis=0) + down.max(axis=0)).argmax())
+        return [
+            Lattice("rect", x, y, tilts[index])
+            for index, count in {best: 1, 0: 2}.items()
+            for x in pitches[_peaks(across[:, index], count)]
+            for y in pitches[_peaks(down[:, index], count)]
+        ]
 
     def _refined(self, lattice: Lattice) -> Lattice:
         """Move the lattice onto its lines, to a fraction of a bin, by least squares."""
@@ -186,7 +235,8 @@ class Spectrum:
             axis = int(coarse.pitch_x == fine.pitch_x)
             lines = lines[_unit_lines("rect", 1.5 * REACH)[:, 1 - axis] == 0]
         lines = lines[abs(lines).max(axis=1) < 0.501]
-        distances = abs(abs(lines[:, None]) - abs(fine.lines(2 * REACH))) * self.size
+        theirs = fine.lines(2 * REACH)
+        distances = abs(lines[:, None] - np.vstack([theirs, -theirs])) * self.size
         is_new = distances.max(axis=2).min(axis=1) > 2
         evidence = self.evidence(lines)
         powers = sum(
@@ -213,6 +263,8 @@ def _scatter(lines: np.ndarray, errors: np.ndarray, weights: np.ndarray) -> floa
 def _fitted(lattice: Lattice, found: np.ndarray, expected: np.ndarray, weights: np.ndarray) -> Lattice:
     """Stretch and turn a lattice to bring its lines to where they were found."""
     turn = np.column_stack([-expected[:, 1], expected[:, 0]])
+    upright = turned_lines(expected, -lattice.tilt)
+    across, down = (turned_lines(upright * axis, lattice.tilt) for axis in np.eye(2))
 
     def solve(base: np.ndarray, *directions: np.ndarray) -> tuple[np.ndarray, float]:
         rows = np.column_stack([(direction * weights).ravel() for direction in directions])
@@ -220,19 +272,19 @@ def _fitted(lattice: Lattice, found: np.ndarray, expected: np.ndarray, weights: 
         amounts = np.linalg.solve(rows.T @ rows + 10 * np.eye(len(directions)), rows.T @ targets)
         return amounts, float(((targets - rows @ amounts) ** 2).sum())
 
-    (stretch_x, stretch_y, tilt), free_error = solve(expected, expected * (1, 0), expected * (0, 1), turn)
+    (stretch_x, stretch_y, tilt), free_error = solve(expected, across, down, turn)
     free = Lattice(
         lattice.kind,
         lattice.pitch_x / (1 + stretch_x),
         lattice.pitch_y / (1 + stretch_y),
-        lattice.tilt + tilt,
+        lattice.tilt + math.degrees(tilt),
     )
-    regular = expected * (1, lattice.pitch_y / lattice.pitch_x)
+    regular = across + down * (lattice.pitch_y / lattice.pitch_x)
     (stretch, tilt), regular_error = solve(regular, regular, turn)
     pitch = lattice.pitch_x / (1 + stretch)
     # The scene pulls lines aside, so two pitches must fit clearly better than one.
     is_regular = regular_error < 1.5 * free_error and abs(free.pitch_x / free.pitch_y - 1) < 0.03
-    return Lattice(lattice.kind, pitch, pitch, lattice.tilt + tilt) if is_regular else free
+    return Lattice(lattice.kind, pitch, pitch, lattice.tilt + math.degrees(tilt)) if is_regular else free
 
 
 def _relatives(lattice: Lattice, power: int) -> list[Lattice]:
