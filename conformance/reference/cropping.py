@@ -1,12 +1,14 @@
 """Cropping: only a square of each lens is coded, and the rims are filled in (Specification 26 and 27)."""
 
 from dataclasses import replace
+from itertools import product
 from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from .common import Frame, Rect, clamp, require, round_shift
+from .geometry import turned
 from .headers import Format, Grid, SequenceHeader
 
 U = 65536  # one luma sample
@@ -22,43 +24,63 @@ class Lenses:
         self.is_rect, self.is_swapped = grid.kind == "rect", grid.kind == "hex-cols"
         pitch_x, pitch_y = self._swap(grid.pitch_x, grid.pitch_y)
         origin_x, origin_y = self._swap(grid.origin_x, grid.origin_y)
-        width, height = self._swap(format.width, format.height)
         self.step = step = 256 * pitch_x
         self.gap = gap = 256 * pitch_y if self.is_rect else isqrt(3 * (256 * pitch_y) ** 2) // 2
         stagger = 0 if self.is_rect else step // 2
         cx, cy = 256 * origin_x + 128 * pitch_x - U // 2, 256 * origin_y + 128 * pitch_y - U // 2
+        self.pivot = self._swap(cx, cy)
+        self.cosine, self.sine = turned(2**28, 0, grid.tilt)
         reach = (side // 2 - 1) * U
-        skipped = (cy + reach) // gap
-        self.first_line = (cy + reach) % gap - reach
-        self.start = [(cx + (k - skipped) * stagger + reach) % step - reach for k in (0, 1)]
-        self.lines = max(((height - 1) * U + reach - self.first_line) // gap + 1, 1)
-        self.places = max(((width - 1) * U + reach - min(self.start)) // step + 1, 1)
+        corners = product((-reach, (format.width - 1) * U + reach), (-reach, (format.height - 1) * U + reach))
+        xs, ys = zip(*(self._swap(*self.upright(corner)) for corner in corners), strict=True)
+        skipped = (cy - min(ys)) // gap
+        self.first_line = (cy - min(ys)) % gap + min(ys)
+        self.start = [(cx + (k - skipped) * stagger - min(xs)) % step + min(xs) for k in (0, 1)]
+        self.lines = max((max(ys) - self.first_line) // gap + 1, 1)
+        self.places = max((max(xs) - min(self.start)) // step + 1, 1)
         self.rows, self.columns = self._swap(self.lines, self.places)
 
         # Specification 26.4
         forward = [(step, 0), (stagger, gap)] + ([] if self.is_rect else [(-stagger, gap)])
         diagonal = [(-step, -gap), (-step, gap), (step, -gap), (step, gap)] if self.is_rect else []
-        self.forward = [self._swap(x, y) for x, y in forward]
+        self.forward = [self.turn(self._swap(x, y), self.sine) for x, y in forward]
         self.adjacent = self.forward + [(-x, -y) for x, y in self.forward]
-        self.surrounding = self.adjacent + diagonal
+        self.surrounding = self.adjacent + [self.turn(v, self.sine) for v in diagonal]
 
     def all(self) -> list[Lens]:
         return list(np.ndindex(self.rows, self.columns))
 
-    def centre(self, lens: Lens) -> Vector:
+    def turn(self, v: Vector, sine: int) -> Vector:
+        x, y = v
+        return round_shift(x * self.cosine - y * sine, 28), round_shift(x * sine + y * self.cosine, 28)
+
+    def upright(self, point: Vector) -> Vector:
+        x, y = self.turn((point[0] - self.pivot[0], point[1] - self.pivot[1]), -self.sine)
+        return self.pivot[0] + x, self.pivot[1] + y
+
+    def tilted(self, point: Vector) -> Vector:
+        x, y = self.turn((point[0] - self.pivot[0], point[1] - self.pivot[1]), self.sine)
+        return self.pivot[0] + x, self.pivot[1] + y
+
+    def upright_centre(self, lens: Lens) -> Vector:
         line, place = self._swap(*lens)
         return self._swap(self.start[line % 2] + place * self.step, self.first_line + line * self.gap)
 
+    def centre(self, lens: Lens) -> Vector:
+        return self.tilted(self.upright_centre(lens))
+
     def nearest(self, x: int, y: int) -> tuple[Lens, int, int]:
         """The nearest lens, and the point's offset from its centre (Specification 26.3)."""
-        along, across = self._swap(x, y)
-        before, candidates = (across - self.first_line) // self.gap, []
+        point = self.upright((x, y))
+        along, across = self._swap(*point)
+        before, distances = (across - self.first_line) // self.gap, {}
         for line in (clamp(before, 0, self.lines - 1), clamp(before + 1, 0, self.lines - 1)):
             place = clamp((along - self.start[line % 2] + self.step // 2) // self.step, 0, self.places - 1)
             lens = self._swap(line, place)
-            cx, cy = self.centre(lens)
-            candidates.append((lens, x - cx, y - cy))
-        return min(candidates, key=lambda found: found[1] ** 2 + found[2] ** 2)
+            distances[lens] = sum((p - c) ** 2 for p, c in zip(point, self.upright_centre(lens), strict=True))
+        lens = min(distances, key=distances.get)
+        cx, cy = self.centre(lens)
+        return lens, x - cx, y - cy
 
     def beside(self, lens: Lens, v: Vector) -> Lens:
         """Specification 26.4."""

@@ -18,7 +18,7 @@ from functools import cached_property
 
 from lfcodec.errors import ConfigError, InputError, LfcodecError, StreamError
 from lfcodec.frame import CHROMA_SHIFTS, MATRICES, MAX_SIDE, RANGES, SITINGS, Frame, VideoFormat, luma_index
-from lfcodec.grid import GRID_KINDS, SUBPIXELS, LensGrid
+from lfcodec.grid import GRID_KINDS, SUBPIXELS, TILT_STEPS, LensGrid
 from lfcodec.layouts.lenses import Lenses
 from lfcodec.layouts.rims import FLAT_SHADING, RINGS, Rims, measure_shading, rim_disparities
 from lfcodec.layouts.squares import Squares
@@ -28,10 +28,12 @@ __all__ = ["Cropping"]
 
 DEFAULT_RATIO = 0.7  # about the largest square in a circle
 MIN_SIDE = 4
-_VERSION = 1
+_UPRIGHT, _TILTED = 1, 2  # versions; the second has the tilt after the other fields
 _NAMED = {"chroma": tuple(CHROMA_SHIFTS), "matrix": MATRICES, "color_range": RANGES, "siting": SITINGS}
 # version; size, depth, the named fields, frame rate, aspect; grid kind, pitch, origin; side; shading
 _FIELDS = struct.Struct(f">B HHB4B QI QI BHHii B {RINGS}s")
+_TILT = struct.Struct(">i")
+_SIZES = {_UPRIGHT: _FIELDS.size, _TILTED: _FIELDS.size + _TILT.size}
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ class Cropping:
         cls, format: VideoFormat, grid: LensGrid, ratio: float = DEFAULT_RATIO, sample: Frame | None = None
     ) -> "Cropping":
         """Squares of about `ratio` pitches. Restored rims get the shading of the `sample` frame, if any."""
+        if format.mosaic:
+            raise ConfigError("cropping would mix the colours of a mosaic; demosaic it first")
         if not 0.3 <= ratio <= 1:
             raise ConfigError(f"the crop ratio must be 0.3 to 1, not {ratio:g}")
         pitch = min(grid.pitch_x, grid.pitch_y)
@@ -105,7 +109,7 @@ class Cropping:
         """Everything `restore` needs, with a checksum."""
         format, grid = self.format, self.grid
         body = _FIELDS.pack(
-            *(_VERSION, format.width, format.height, format.bit_depth),
+            *(_TILTED if grid.tilt else _UPRIGHT, format.width, format.height, format.bit_depth),
             *(names.index(getattr(format, field)) for field, names in _NAMED.items()),
             *format.fps.as_integer_ratio(),
             *(format.aspect or 0).as_integer_ratio(),
@@ -113,6 +117,8 @@ class Cropping:
             *(round(value * SUBPIXELS) for value in (grid.pitch_x, grid.pitch_y, *grid.origin)),
             *(self.side, self.shading),
         )
+        if grid.tilt:
+            body += _TILT.pack(round(grid.tilt * TILT_STEPS))
         return body + _checksum(body)
 
     @classmethod
@@ -121,15 +127,17 @@ class Cropping:
         body = bytes(data[:-4])
         if len(body) < 1 or data[-4:] != _checksum(body):
             raise StreamError("the cropping parameters are damaged, or are something else")
-        if body[0] != _VERSION or len(body) != _FIELDS.size:
-            raise StreamError(f"the cropping parameters are not of version {_VERSION}; try a newer lfcodec")
-        _, width, height, depth, *values, side, shading = _FIELDS.unpack(body)
+        if len(body) != _SIZES.get(body[0]):
+            raise StreamError("the cropping parameters are not of version 1 or 2; try a newer lfcodec")
+        _, width, height, depth, *values, side, shading = _FIELDS.unpack_from(body)
+        (tilt,) = _TILT.unpack_from(body, _FIELDS.size) if body[0] == _TILTED else (0,)
         try:
             named = {field: names[i] for (field, names), i in zip(_NAMED.items(), values[:4], strict=True)}
             fps, aspect = Fraction(*values[4:6]), Fraction(*values[6:8]) or None
             pitch_x, pitch_y, x, y = (value / SUBPIXELS for value in values[9:])
             format = VideoFormat(width, height, bit_depth=depth, fps=fps, aspect=aspect, **named)
-            return cls(format, LensGrid(pitch_x, pitch_y, GRID_KINDS[values[8]], (x, y)), side, shading)
+            grid = LensGrid(pitch_x, pitch_y, GRID_KINDS[values[8]], (x, y), tilt / TILT_STEPS)
+            return cls(format, grid, side, shading)
         except (IndexError, ZeroDivisionError):
             raise StreamError("the cropping parameters describe no known format or grid") from None
         except LfcodecError as error:

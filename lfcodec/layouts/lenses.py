@@ -8,12 +8,16 @@ Specification 26.2 to 26.4.
 
 from functools import cached_property
 from math import isqrt
+from typing import TypeVar
 
 import numpy as np
 
-from lfcodec.grid import LensGrid
+from lfcodec.grid import LensGrid, turned
 
 UNIT = 1 << 16
+TURN_BITS = 28  # of the sine and cosine; times any position, they fit in 64 bits
+
+Whole = TypeVar("Whole", int, np.ndarray)
 
 
 class Lenses:
@@ -21,6 +25,9 @@ class Lenses:
 
     They form a `rows` by `columns` array. On a hexagonal grid the lenses stand in lines (rows for
     "hex-rows", columns for "hex-cols") and every other line is staggered by half a pitch.
+
+    A tilted grid is laid out upright, on the smallest box that holds the picture turned back. So its
+    array has lenses in the corners that lie further outside the picture.
     """
 
     def __init__(self, grid: LensGrid, width: int, height: int, reach: int = 0) -> None:
@@ -29,16 +36,36 @@ class Lenses:
         self._step, across = self.pitch[:: self._order]
         self._gap = across if grid.kind == "rect" else isqrt(3 * across * across) // 2
         self._stagger = 0 if grid.kind == "rect" else self._step // 2
-        along, across = (round(value * UNIT) for value in grid.centre[:: self._order])
-        length, breadth = ((side - 1 + reach) * UNIT for side in (width, height)[:: self._order])
-        low = -reach * UNIT
-        skipped, offset = divmod(across - low, self._gap)
-        self._first_line = low + offset
-        starts = [low + (along + (line - skipped) * self._stagger - low) % self._step for line in (0, 1)]
+        self._pivot = round(grid.centre[0] * UNIT), round(grid.centre[1] * UNIT)
+        self._cosine, self._sine = turned(1 << TURN_BITS, 0, grid.tilt)
+        along, across = self._pivot[:: self._order]
+        (start, end), (near, far) = self._upright_box(width, height, reach)[:: self._order]
+        skipped, offset = divmod(across - near, self._gap)
+        self._first_line = near + offset
+        starts = [start + (along + (line - skipped) * self._stagger - start) % self._step for line in (0, 1)]
         self._starts = np.array(starts, np.int64)
-        self._lines = max(1, (breadth - self._first_line) // self._gap + 1)
-        self._per_line = max(1, (length - min(starts)) // self._step + 1)
+        self._lines = max(1, (far - self._first_line) // self._gap + 1)
+        self._per_line = max(1, (end - min(starts)) // self._step + 1)
         self.columns, self.rows = (self._per_line, self._lines)[:: self._order]
+
+    def _upright_box(self, width: int, height: int, reach: int) -> list[tuple[int, int]]:
+        """The least and greatest x, and y, of the picture and its reach once they are turned back."""
+        ends_x, ends_y = ((-reach * UNIT, (side - 1 + reach) * UNIT) for side in (width, height))
+        corners = [self._about_pivot(x, y, -1) for x in ends_x for y in ends_y]
+        return [(min(values), max(values)) for values in zip(*corners, strict=True)]
+
+    def _turn(self, x: Whole, y: Whole, direction: int = 1) -> tuple[Whole, Whole]:
+        """Vectors turned by the tilt, or back if `direction` is -1."""
+        cosine, sine, half = self._cosine, direction * self._sine, 1 << (TURN_BITS - 1)
+        return (x * cosine - y * sine + half) >> TURN_BITS, (x * sine + y * cosine + half) >> TURN_BITS
+
+    def _about_pivot(self, x: Whole, y: Whole, direction: int) -> tuple[Whole, Whole]:
+        """Points turned about the lens at the grid's origin."""
+        if not self._sine:
+            return x, y
+        pivot_x, pivot_y = self._pivot
+        x, y = self._turn(x - pivot_x, y - pivot_y, direction)
+        return x + pivot_x, y + pivot_y
 
     def __len__(self) -> int:
         return self.rows * self.columns
@@ -49,7 +76,8 @@ class Lenses:
         row, column = np.divmod(np.arange(len(self), dtype=np.int64), self.columns)
         place, line = (column, row)[:: self._order]
         along, across = self._starts[line & 1] + place * self._step, self._first_line + line * self._gap
-        return (along, across) if self._order == 1 else (across, along)
+        x, y = (along, across)[:: self._order]
+        return self._about_pivot(x, y, 1)
 
     @cached_property
     def steps(self) -> list[tuple[int, int]]:
@@ -57,7 +85,7 @@ class Lenses:
         half = [(self._step, 0), (self._stagger, self._gap)]
         if self._stagger:
             half.append((-self._stagger, self._gap))
-        half = [(a, b) if self._order == 1 else (b, a) for a, b in half]
+        half = [self._turn(a, b) if self._order == 1 else self._turn(b, a) for a, b in half]
         return half + [(-x, -y) for x, y in half]
 
     @cached_property
@@ -70,7 +98,9 @@ class Lenses:
         """`steps` and `neighbours`, followed on a rectangular grid by the four diagonal ones."""
         pitch_x, pitch_y = self.pitch
         diagonals = (
-            [] if self._stagger else [(x, y) for x in (-pitch_x, pitch_x) for y in (-pitch_y, pitch_y)]
+            []
+            if self._stagger
+            else [self._turn(x, y) for x in (-pitch_x, pitch_x) for y in (-pitch_y, pitch_y)]
         )
         neighbours = [*self.neighbours, *(self._beside(x, y) for x, y in diagonals)]
         return np.array(self.steps + diagonals, np.int64), np.stack(neighbours)
@@ -84,7 +114,7 @@ class Lenses:
 
     def nearest(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The lens nearest to each point."""
-        along, across = (x, y)[:: self._order]
+        along, across = self._about_pivot(x, y, -1)[:: self._order]
         before = (across - self._first_line) // self._gap
         first, first_distance = self._nearest_in_line(before, along, across)
         second, second_distance = self._nearest_in_line(before + 1, along, across)

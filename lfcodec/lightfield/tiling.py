@@ -47,6 +47,13 @@ def nearest_centre(grid: LensGrid, point: Position) -> Position:
     return point[0] - u.item(), point[1] - v.item()
 
 
+def with_tilt(grid: LensGrid, tilt: float, width: int, height: int) -> LensGrid:
+    """The grid with another tilt, turned about the lens in the middle of a picture."""
+    if tilt == grid.tilt:
+        return grid
+    return centred_on(replace(grid, tilt=tilt), nearest_centre(grid, (width / 2, height / 2)))
+
+
 def is_tilt_negligible(grid: LensGrid, width: int, height: int) -> bool:
     """Whether turning the grid upright about the middle of a picture would hardly move any lens."""
     shift = abs(math.radians(grid.tilt)) * math.hypot(width, height) / 2

@@ -1,5 +1,21 @@
-"""The public home of exact views. The decoder needs them too, so they are in `lfcodec.layouts`."""
+"""The exact views of a picture whose lenses are whole rectangles of samples."""
 
-from lfcodec.layouts.views import join_views, split_views
+import warnings
+from dataclasses import replace
+
+from lfcodec.errors import LfcodecWarning
+from lfcodec.frame import Frame
+from lfcodec.grid import LensGrid
+from lfcodec.layouts import views as layout
+from lfcodec.layouts.views import Views, join_views
 
 __all__ = ["join_views", "split_views"]
+
+
+def split_views(frame: Frame, grid: LensGrid) -> Views:
+    """All pitch_y by pitch_x views. A lens cut by the picture's edge is completed from the next one."""
+    if frame.format.mosaic:
+        message = "exact views of a mosaic keep its raw samples, of mixed colours; render views to see colour"
+        warnings.warn(message, LfcodecWarning, stacklevel=2)
+        frame = Frame(frame.planes, replace(frame.format, mosaic=None))
+    return layout.split_views(frame, grid)

@@ -51,7 +51,9 @@ def test_a_bad_synth_call_writes_nothing(flags, tmp_path):
 def test_the_overlay_marks_the_lens_centres(capsys):
     lftool("synth -o a.png --frames 1 --size 160x128 --origin 3,5 -q")
     assert lftool("calibrate a.png --json -o overlay.png") == 0
-    assert json.loads(capsys.readouterr().out) == {
+    printed = json.loads(capsys.readouterr().out)
+    assert printed.pop("fit")["verdict"] == "good"
+    assert printed == {
         "pitch_x": 8,
         "pitch_y": 8,
         "kind": "rect",
@@ -72,6 +74,17 @@ def test_a_known_grid_is_placed_on_the_picture(capsys, tmp_path):
     for flags in ("--pitch 20.5 --grid hex-rows", "--calibration a.cfg --origin auto"):
         assert lftool(f"calibrate a.y4m --json {flags}") == 0
         assert json.loads(capsys.readouterr().out)["origin"] == pytest.approx([6, 3], abs=0.3)
+
+
+def test_calibrate_says_what_the_picture_has_instead(capsys):
+    lftool("synth -o a.y4m --frames 1 --size 200x160 --pitch 12.5 --tilt 3 -q")
+    assert lftool("calibrate a.y4m --pitch 12.5") == 0
+    printed = capsys.readouterr()
+    assert "fit: poor" in printed.out and "does not fit the picture" in printed.err
+    assert float(printed.out.split("--tilt")[-1]) == pytest.approx(3, abs=0.1)
+    assert lftool("calibrate a.y4m --pitch 12.5 --tilt 3") == 0
+    printed = capsys.readouterr()
+    assert "fit: good" in printed.out and not printed.err
 
 
 def test_calibrate_refusals(capsys, tmp_path):

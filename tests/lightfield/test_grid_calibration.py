@@ -5,6 +5,7 @@ import os
 import random
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -92,6 +93,35 @@ def test_tsinghua_pitch_comes_from_the_corners(write, columns):
     assert max(distance_to_centre(grid, corner) for corner in corners) < 0.05
 
 
+@pytest.mark.parametrize(
+    "degrees, kind, tilt", [(2, "hex-rows", -2), (83, "hex-cols", 7), (-61, "hex-rows", 1)]
+)
+def test_rotation_is_anticlockwise_about_the_given_lens(degrees, kind, tilt):
+    grid = parse(RAYTRIX_XML.replace("1.5707963", str(math.radians(degrees))))
+    assert (grid.kind, grid.tilt) == (kind, tilt)
+    far = 20 * 23.25 * np.array([math.cos(math.radians(degrees)), -math.sin(math.radians(degrees))])
+    assert all(distance_to_centre(grid, (1003.75, 756) + step) < 0.01 for step in (0 * far, far))
+
+
+@pytest.mark.parametrize("write", [tsinghua_xml, tsinghua_cfg])
+@pytest.mark.parametrize("tilt", [0.1, -0.8, 6])
+def test_corners_give_the_tilt(write, tilt):
+    corners = corners_of(replace(TSINGHUA_GRID, tilt=tilt), 55, 35)
+    grid = parse(write(corners), (3000, 2000))
+    assert (grid.pitch_x, grid.pitch_y, grid.tilt) == pytest.approx((40.375, 40.375, tilt), abs=0.002)
+    assert max(distance_to_centre(grid, corner) for corner in corners) < 0.05
+
+
+@pytest.mark.parametrize("wrong", range(4))
+@pytest.mark.parametrize("columns", [64, 65])
+def test_a_corner_that_is_half_a_lens_off_is_left_out(wrong, columns):
+    corners = corners_of(LensGrid(70.45, kind="hex-cols", origin=(3, 40)), columns, 42)
+    corners[wrong] = corners[wrong] + (0, -35.2)
+    grid = parse(tsinghua_cfg(corners).replace(": 40\n", ": 70\n"), (4080, 3200))
+    assert (grid.pitch_x, grid.pitch_y, grid.tilt) == pytest.approx((70.45, 70.45, 0), abs=0.005)
+    assert max(distance_to_centre(grid, each) for index, each in enumerate(corners) if index != wrong) < 0.2
+
+
 def test_tsinghua_rows():
     left_top, right_top, left_bottom, right_bottom = (corner[::-1] for corner in CORNERS)
     grid = parse(tsinghua_xml([left_top, left_bottom, right_top, right_bottom], rotation=0), SIZE[::-1])
@@ -137,6 +167,7 @@ def test_however_it_was_saved(way):
         ('<!DOCTYPE a [<!ENTITY b "c">]>' + RAYTRIX_XML, "entities"),
         (RAYTRIX_CFG.replace("23.25", "nan"), "MIDiameter should be a number"),
         (RAYTRIX_CFG.replace("23.25", "1"), "pitch must be"),
+        (RAYTRIX_XML.replace("1.5707963", "0.23"), "tilted by -13.2 degrees"),
         (RAYTRIX_CFG + "MIDiameter : 24", "both 23.25 and 24"),
         (RAYTRIX_CFG.replace("OffsetY", "OffsetZ"), "CentralMIOffsetY is missing"),
         (RAYTRIX_CFG.replace("MLADirection : 1", "MLADirection : 2"), "0 or 1"),

@@ -24,6 +24,8 @@ GRIDS = [
     LensGrid(23.3, kind="hex-cols", origin=(3.2, -5)),
     LensGrid(21.7, kind="hex-rows", origin=(-40, 7.5)),
     LensGrid(24, 22.5, origin=(2, 3)),
+    LensGrid(22.4, kind="hex-cols", origin=(1, 4), tilt=-9),
+    LensGrid(24, origin=(2, 3), tilt=4),
 ]
 any_grid = st.builds(
     LensGrid,
@@ -31,6 +33,7 @@ any_grid = st.builds(
     st.floats(4, 20),
     st.sampled_from(["rect", "hex-rows", "hex-cols"]),
     st.tuples(st.floats(-50, 50), st.floats(-50, 50)),
+    st.just(0) | st.floats(-10, 10),
 )
 any_format = st.builds(
     VideoFormat,
@@ -80,6 +83,14 @@ def test_lenses_are_those_of_the_grid(grid):
     assert len(set(zip(x, y, strict=True))) == len(x)
 
 
+@settings(derandomize=True, max_examples=40, deadline=None)
+@given(any_grid)
+def test_every_sample_finds_its_own_lens(grid):
+    grid, (y, x) = replace(grid, pitch_y=grid.pitch_x), np.indices((70, 90))
+    _, u, v = Lenses(grid, 90, 70, reach=20).locate(x * UNIT, y * UNIT)
+    assert np.hypot(u, v) / UNIT == pytest.approx(np.hypot(*lens_offsets(grid, x, y)), abs=0.01)
+
+
 @pytest.mark.parametrize("spread", [3.3, -4.0])
 @pytest.mark.parametrize("grid", GRIDS, ids=str)
 def test_focused_views_show_the_scene_without_its_shading(grid, spread):
@@ -96,9 +107,9 @@ def test_focused_views_show_the_scene_without_its_shading(grid, spread):
         assert error(view * (truth.mean() / view.mean()), truth, border=6) < 3  # the scene varies by 28
 
 
-@pytest.mark.parametrize("kind", ["hex-rows", "hex-cols"])
-def test_unfocused_hexagonal_views_show_the_scene(kind):
-    grid = LensGrid(7.4, kind=kind, origin=(1.3, 2.6))
+@pytest.mark.parametrize(("kind", "tilt"), [("hex-rows", 0), ("hex-cols", 0), ("hex-rows", 8), ("rect", -3)])
+def test_unfocused_hexagonal_and_tilted_views_show_the_scene(kind, tilt):
+    grid = LensGrid(7.4, kind=kind, origin=(1.3, 2.6), tilt=tilt)
     frame = photograph(grid, 2, detail=0.06)
     renderer = ViewRenderer(frame, grid)
     assert (renderer.camera, renderer.disparities) == ("unfocused", None)
@@ -187,6 +198,7 @@ def test_any_cropping_survives_its_bytes_and_keeps_its_squares(format, grid, rat
     cropping = Cropping.plan(format, grid, ratio, sample=frame)
     packed = cropping.crop(frame)
     assert packed.format.width % cropping.packed_grid.pitch_x == 0
+    assert Cropping.from_bytes(cropping.to_bytes()) == cropping
     restored = Cropping.from_bytes(cropping.to_bytes()).restore(packed)
     assert restored.format == format
     inner = slice(2 * cropping.side, -2 * cropping.side)  # outer squares reach beyond the picture
@@ -202,7 +214,7 @@ def test_rims_come_back_from_the_neighbours(grid, spread, monkeypatch):
     frame = photograph(grid, spread, shading=0.3)
     cropping = Cropping.plan(GREY, grid, sample=frame)
     packed = cropping.crop(frame)
-    assert packed.planes[0].size < 0.7 * frame.planes[0].size
+    assert packed.planes[0].size < (0.9 if grid.tilt else 0.7) * frame.planes[0].size
     estimated = error(cropping.restore(packed).planes[0], frame.planes[0], border=24)
     monkeypatch.setattr("lfcodec.layouts.cropping.rim_disparities", lambda _, s: np.ones(len(s.lenses), int))
     assert estimated < error(cropping.restore(packed).planes[0], frame.planes[0], border=24) / 3
@@ -239,6 +251,8 @@ def test_damaged_parameters_are_refused_even_with_a_good_checksum():
 def test_bad_croppings_are_refused():
     with pytest.raises(ConfigError, match="ratio"):
         Cropping.plan(GREY, GRIDS[0], 1.5)
+    with pytest.raises(ConfigError, match="mosaic"):
+        Cropping.plan(replace(GREY, mosaic="rggb"), GRIDS[0])
     with pytest.raises(ConfigError, match="too small"):
         Cropping.plan(GREY, LensGrid(3))
     with pytest.raises(InputError, match="packed pictures are"):

@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lfcodec.cli import arguments
@@ -45,6 +46,7 @@ def _crop(options: argparse.Namespace, console: Console) -> str:
     from lfcodec.io import open_input
     from lfcodec.io.staging import Staging
     from lfcodec.layouts.cropping import Cropping
+    from lfcodec.lightfield.mosaics import warn_of_undeclared_mosaic
 
     with (
         open_input(options.input, size=options.size, pix_fmt=options.pix_fmt, fps=options.fps) as source,
@@ -53,6 +55,7 @@ def _crop(options: argparse.Namespace, console: Console) -> str:
         first, frames = _lenslet.read_frames(options, source, console)
         grid = _lenslet.settle_grid(options, source, first, console)
         cropping = Cropping.plan(source.format, grid, options.ratio, sample=first)
+        warn_of_undeclared_mosaic(first, "cropping will mix its colours")
         staging.open(options.params).write(cropping.to_bytes())
         written = _write(options.output, cropping.packed_format, map(cropping.crop, frames), staging)
     return f"{written}, pitch {cropping.side},"
@@ -72,6 +75,7 @@ def _restore(options: argparse.Namespace, console: Console) -> str:
         open_input(options.input, size=options.size, pix_fmt=options.pix_fmt, fps=options.fps) as source,
         Staging([*source.paths, options.params]) as staging,
     ):
+        cropping = replace(cropping, format=replace(cropping.format, stack=source.format.stack))
         _, frames = _lenslet.read_frames(options, source, console)
         return _write(options.output, cropping.format, map(cropping.restore, frames), staging)
 

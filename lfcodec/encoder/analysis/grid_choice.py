@@ -10,7 +10,7 @@ from lfcodec.frame import Frame
 from lfcodec.grid import GRID_KINDS, MIN_PITCH, LensGrid, Position
 from lfcodec.io.inputs import open_input
 from lfcodec.io.source import PathLike, warn
-from lfcodec.lightfield.tiling import centred_on, nearest_centre
+from lfcodec.lightfield.tiling import is_tilt_negligible, with_tilt
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,11 @@ class GridChoice:
             return None
         if self.kind not in (None, grid.kind):
             raise InputError(f"the grid {how} is {grid}, not {self.kind}; drop --grid, or give --pitch too")
-        grid = self._placed(self._tilted(grid, picture), picture)
+        found, grid = grid, self._placed(self._tilted(grid, picture), picture)
+        grid = _upright_if_negligible(grid, first, note)
         if not self.given or self._locates_origin:
             note(f"lens grid {how}: {grid}")
+            self._check(grid, found, picture, note)
         _warn_if_too_coarse(grid, first)
         return grid
 
@@ -71,18 +73,26 @@ class GridChoice:
             picture
         ), f"in {'the first frame' if self.white is None else os.fspath(self.white)}"
 
+    def _check(self, grid: LensGrid, found: LensGrid, picture: Frame, note: Callable[[str], object]) -> None:
+        """Say how well the grid fits. `found` is what it was before the user's origin and tilt."""
+        from lfcodec.lightfield.detect.fit import check_grid
+
+        is_detected = not self.given and self.calibration is None
+        fit = check_grid(picture, grid, detected=found if is_detected else None)
+        note(f"fit of the grid: {fit}")
+        fit.warn_unless_sound()
+
     def _check_may_do_without(self, how: str) -> None:
         if self.kind or self.origin or self.tilt or self.white is not None:
             raise InputError(f"no lens lattice found {how}; give --pitch, or --pitch none for ordinary video")
 
     def _tilted(self, grid: LensGrid, picture: Frame) -> LensGrid:
         """A given grid turns about its origin. A found one turns about the middle, where it is surest."""
-        if self.tilt is None or self.tilt == grid.tilt:
+        if self.tilt is None:
             return grid
         if self.given:
             return replace(grid, tilt=self.tilt)
-        middle = nearest_centre(grid, (picture.format.width / 2, picture.format.height / 2))
-        return centred_on(replace(grid, tilt=self.tilt), middle)
+        return with_tilt(grid, self.tilt, picture.format.width, picture.format.height)
 
     def _placed(self, grid: LensGrid, picture: Frame) -> LensGrid:
         if self._locates_origin:
@@ -90,6 +100,19 @@ class GridChoice:
 
             return locate_origin(picture, grid)
         return grid if self.origin is None or self.origin == "auto" else replace(grid, origin=self.origin)
+
+
+def _upright_if_negligible(grid: LensGrid, first: Frame, note: Callable[[str], object]) -> LensGrid:
+    """Any tilt would cost a grid of whole rectangles its lens tree and its exact views."""
+    upright = replace(grid, tilt=0)
+    if (
+        grid.tilt
+        and upright.is_integer_rect
+        and is_tilt_negligible(grid, first.format.width, first.format.height)
+    ):
+        note(f"a tilt of {grid.tilt:.2g} degrees hardly moves any lens, so the grid is taken as upright")
+        return upright
+    return grid
 
 
 def _read_white(path: PathLike, first: Frame) -> Frame:

@@ -1,20 +1,23 @@
 """Checks a lens grid against a picture, and says how well it fits."""
 
+import math
 import warnings
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from lfcodec.errors import LfcodecWarning
 from lfcodec.frame import Frame, luma_of
-from lfcodec.grid import LensGrid
+from lfcodec.grid import LensGrid, Position
 from lfcodec.lightfield.detect.detection import MIN_SIDE, detect_grid, measure_near
 from lfcodec.lightfield.detect.patches import Patches
 from lfcodec.lightfield.detect.spectrum import Lattice
+from lfcodec.lightfield.detect.window import STEADY
 from lfcodec.lightfield.mosaics import shows_mosaic
 from lfcodec.lightfield.tiling import nearest_centre
 
-GOOD_ERROR, GOOD_ERROR_IN_PITCHES = 0.75, 0.06  # the larger of the two counts
+GOOD_ERROR, GOOD_ERROR_IN_PITCHES = 0.75, 0.09  # the larger of the two counts
 MIN_STEADINESS = 0.1  # of lenses that show only near a given grid
 SAME_PITCH = 0.05  # a share of the pitch
 
@@ -27,6 +30,7 @@ class GridFit:
     measured: LensGrid | None = None  # the picture's own grid, if it shows one
     errors: tuple[float, ...] = ()  # in pixels, for each part of the picture that shows lenses
     parts: int = 0  # of the picture, leaving out blank ones
+    drift: float = 0.0  # in pixels: the most that the two grids differ by, anywhere in the picture
 
     @property
     def verdict(self) -> str:
@@ -36,17 +40,15 @@ class GridFit:
         if 2 * len(self.errors) < self.parts:
             return "doubtful"
         allowed = max(GOOD_ERROR, GOOD_ERROR_IN_PITCHES * self.grid.pitch_x)
-        # One part may be misled by its scene, but a wrong pitch or tilt shows in several.
-        is_close = np.quantile(self.errors, 0.85) <= allowed
+        is_close = max(self.drift, float(np.median(self.errors))) <= allowed  # its scene can mislead a part
         return "good" if is_close and _is_alike(self.grid, self.measured) else "poor"
 
     def __str__(self) -> str:
         if self.verdict == "unknown":
             return "unknown; the picture shows no lenses clearly enough to check"
-        return (
-            f"{self.verdict}; lenses show in {len(self.errors)} of {self.parts} parts of the picture, "
-            f"{np.mean(self.errors):.2f} pixels from the grid on average and {max(self.errors):.2f} at most"
-        )
+        seen = f"lenses show in {len(self.errors)} of {self.parts} parts of the picture"
+        text = f"{self.verdict}; {seen}, typically {np.median(self.errors):.2f} pixels from the grid"
+        return text if self.measured == self.grid else f"{text}, which is off by up to {self.drift:.2f}"
 
     def warn_unless_sound(self) -> None:
         if self.verdict == "doubtful":
@@ -56,38 +58,47 @@ class GridFit:
         elif self.verdict == "poor" and self.measured != self.grid:
             message = f"the grid ({self.grid}) does not fit the picture, which has {self.measured}"
         elif self.verdict == "poor":
-            message = f"the picture's lenses stray up to {max(self.errors):.1f} pixels from any even grid"
+            message = f"the lenses lie unevenly, typically {np.median(self.errors):.1f} pixels from the grid"
         else:
             return
         warnings.warn(message, LfcodecWarning, stacklevel=2)
 
 
-def check_grid(frame: Frame, grid: LensGrid, is_detected: bool = False) -> GridFit:
+def check_grid(frame: Frame, grid: LensGrid, detected: LensGrid | None = None) -> GridFit:
     """Find the lenses in each part of the picture, and measure how far they are from the grid's.
 
-    `is_detected` says that `detect_grid` gave this grid for this frame, and saves detecting it again.
+    If `detect_grid` has been run on this frame, passing its result as `detected` saves running it again.
     """
     if min(frame.format.width, frame.format.height) < MIN_SIDE:
         return GridFit(grid)
-    measured = grid if is_detected else _own_grid(frame, grid)
+    measured = detected or _own_grid(frame, grid)
     if measured is None:
         return GridFit(grid)
     sightings, parts = _patches(frame, measured).sightings(Lattice.of(measured))
     lenses = [np.add(nearest_centre(measured, tuple(each.place)), each.shift) for each in sightings]
-    errors = tuple(float(np.linalg.norm(lens - nearest_centre(grid, tuple(lens)))) for lens in lenses)
-    return GridFit(grid, measured, errors, parts)
+    points = product(*(np.linspace(0, side - 1, 5) for side in (frame.format.width, frame.format.height)))
+    drift = max(_distance(grid, nearest_centre(measured, point)) for point in points)
+    return GridFit(grid, measured, tuple(_distance(grid, tuple(lens)) for lens in lenses), parts, drift)
+
+
+def _distance(grid: LensGrid, point: Position) -> float:
+    """From the point to the centre of the nearest lens."""
+    return math.dist(point, nearest_centre(grid, point))
 
 
 def _own_grid(frame: Frame, hint: LensGrid) -> LensGrid | None:
     """The picture's grid. Lenses that are too faint to be detected may still show near the hint."""
     detected = detect_grid(frame)
-    if detected and _is_alike(detected, hint):
+    own = _steadiness(frame, detected)
+    if detected and _is_alike(detected, hint) and own > STEADY:
         return detected
     near = measure_near(frame, hint)
-    steadiness = [
-        _patches(frame, each).steadiness(Lattice.of(each)) if each else 0 for each in (near, detected)
-    ]
-    return near if steadiness[0] > max(MIN_STEADINESS, 2 * steadiness[1]) else detected
+    margin = 1 if near and detected and _is_alike(near, detected) else 2  # a harmonic is steady too
+    return near if _steadiness(frame, near) > max(MIN_STEADINESS, margin * own) else detected
+
+
+def _steadiness(frame: Frame, grid: LensGrid | None) -> float:
+    return _patches(frame, grid).steadiness(Lattice.of(grid)) if grid else 0.0
 
 
 def _patches(frame: Frame, grid: LensGrid) -> Patches:

@@ -14,7 +14,7 @@ import numpy as np
 
 from lfcodec.lightfield.detect.centres import centre_of, highest, waves
 from lfcodec.lightfield.detect.maps import lattice_maps, shadow_map, shrunk
-from lfcodec.lightfield.detect.spectrum import REACH, Lattice, sine_window, turned_lines
+from lfcodec.lightfield.detect.spectrum import REACH, Lattice, relatives, sine_window, turned_lines
 from lfcodec.lightfield.mosaics import colour_blind
 
 PATCHES = 12  # each way
@@ -23,7 +23,7 @@ LEAST_LENSES = 2  # across a patch
 ROOMY_SIDE = 64  # small lenses get patches of up to this many samples
 FINEST_PITCH = 40  # larger lenses are shrunk before their maps are made
 MAP_PITCH = 12  # and the maps down to no less than this, which still holds every line
-SCENE_SCALES = (0.62, 1.62)  # how far a disparity can take the scene's period from the pitch
+LEAST_SCALE, GREATEST_SCALE = 0.62, 1.62  # how far a disparity can take the scene's period from the pitch
 SURE_STEADINESS = 0.4
 SEEN_LIKENESS = 0.1  # from which a part of the picture counts as showing lenses
 
@@ -110,14 +110,12 @@ class Patches:
     def steadiest_like(self, lattice: Lattice) -> Lattice:
         """The steadiest lattice of this shape and tilt, at any scale that a disparity could explain."""
         step = 0.7 * lattice.pitch_x / (REACH * self._size.max())
-        factors = np.exp(np.arange(*np.log(SCENE_SCALES), step))
-        values = np.array([self.steadiness(lattice.scaled(factor)) for factor in factors])
-        # Half the pitch is as steady as the pitch itself, so of two equal peaks the larger wins.
-        best = int(values.argmax())
-        doubled = abs(factors / factors[best] - 2) < 0.03
-        if doubled.any() and values[doubled].max() > 0.8 * values[best]:
-            best = int(np.where(doubled, values, -1).argmax())
-        return lattice.scaled(factors[best])
+        factors = np.exp(np.arange(math.log(LEAST_SCALE), math.log(GREATEST_SCALE), step))
+        best = max((lattice.scaled(factor) for factor in factors), key=self.steadiness)
+        # Half the pitch is nearly as steady as the pitch itself, but twice the pitch is not.
+        coarser = [best.scaled(2), *(each for each in relatives(best, 1) if each.aspect < 1.01 * best.aspect)]
+        challenger = max(coarser, key=self.steadiness)
+        return challenger if self.steadiness(challenger) > 0.9 * self.steadiness(best) else best
 
     def refined(self, lattice: Lattice) -> Lattice:
         """The lattice stretched and turned until the patches agree best. Equal pitches stay equal."""

@@ -40,6 +40,10 @@ class Lattice:
         return cls(grid.kind, grid.pitch_x, grid.pitch_y, grid.tilt)
 
     @property
+    def aspect(self) -> float:
+        return max(self.pitch_x / self.pitch_y, self.pitch_y / self.pitch_x)
+
+    @property
     def is_too_tilted(self) -> bool:
         return abs(self.tilt) > MAX_TILT + TILT_ERROR
 
@@ -214,8 +218,8 @@ class Spectrum:
     def _fundamental(self, lattice: Lattice) -> Lattice:
         """Every second line of a lattice is a lattice too, and so is every second lens. Find the lenses."""
         for _ in range(4):
-            finer = (each for each in _relatives(lattice, -1) if self._fits(each))
-            coarser = (each for each in _relatives(lattice, 1) if self._fits(each))
+            finer = (each for each in relatives(lattice, -1) if self._fits(each))
+            coarser = (each for each in relatives(lattice, 1) if self._fits(each))
             better = next((each for each in coarser if self._adds_lines(each, lattice)), None) or next(
                 (each for each in finer if not self._adds_lines(lattice, each)), None
             )
@@ -287,7 +291,7 @@ def _fitted(lattice: Lattice, found: np.ndarray, expected: np.ndarray, weights: 
     return Lattice(lattice.kind, pitch, pitch, lattice.tilt + math.degrees(tilt)) if is_regular else free
 
 
-def _relatives(lattice: Lattice, power: int) -> list[Lattice]:
+def relatives(lattice: Lattice, power: int) -> list[Lattice]:
     """The lattices of which this one is a harmonic (power 1), or its own harmonics (power -1)."""
     if lattice.kind == "rect":
         factors = [float(prime) ** power for prime in (2, 3, 5)]

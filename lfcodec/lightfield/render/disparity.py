@@ -35,7 +35,7 @@ class Disparities:
 def estimate_disparities(light: np.ndarray, lenses: Lenses, sign: int = 0) -> Disparities:
     """`light` is brightness with the shading divided out. `sign` is that of the result, or 0 to find it."""
     strips = _strips(light, lenses)
-    whole = _whole(lenses, *light.shape)
+    whole = _inside(lenses, light.shape, margin=0.25)  # far enough to be matched
     scores = {s: _scores(strips, lenses, whole, s) for s in ((sign,) if sign else (1, -1))}
     sign = max(scores, key=lambda s: _spread(scores[s], lenses, 2).max(axis=0).mean())
     score = scores[sign]
@@ -46,7 +46,8 @@ def estimate_disparities(light: np.ndarray, lenses: Lenses, sign: int = 0) -> Di
     around = _spread(_peaks(pooled)[None], lenses, 12)
     shifts = _peaks(pooled - PULL * abs(SHIFTS[:, None] - around))
     shifts = np.median(np.vstack([shifts, shifts[lenses.neighbours]]), axis=0)
-    return Disparities(sign * shifts / STEPS, _agreement(near, strips[0]))
+    near_picture = _inside(lenses, light.shape, margin=-1)  # a tilted array has corners far outside
+    return Disparities(sign * shifts / STEPS, _agreement(near[:, near_picture], strips[0][..., near_picture]))
 
 
 def _strips(light: np.ndarray, lenses: Lenses) -> list[np.ndarray]:
@@ -64,9 +65,10 @@ def _strips(light: np.ndarray, lenses: Lenses) -> list[np.ndarray]:
     return strips
 
 
-def _whole(lenses: Lenses, height: int, width: int) -> np.ndarray:
-    """Which lenses lie far enough inside the picture to be matched."""
-    (x, y), (edge_x, edge_y) = lenses.centres, (pitch // 4 for pitch in lenses.pitch)
+def _inside(lenses: Lenses, shape: tuple[int, ...], margin: float) -> np.ndarray:
+    """Which lenses are centred more than `margin` pitches inside the picture."""
+    height, width = shape
+    (x, y), (edge_x, edge_y) = lenses.centres, (int(margin * pitch) for pitch in lenses.pitch)
     return (edge_x < x) & (x < width * UNIT - edge_x) & (edge_y < y) & (y < height * UNIT - edge_y)
 
 

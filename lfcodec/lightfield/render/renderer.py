@@ -22,6 +22,7 @@ from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
 from lfcodec.layouts.lenses import UNIT, Lenses
 from lfcodec.layouts.views import Views, black_level, full_plane, pick_views, plane_shifts, view_format
+from lfcodec.lightfield.mosaics import demosaiced, warn_of_undeclared_mosaic
 from lfcodec.lightfield.render.disparity import estimate_disparities
 from lfcodec.lightfield.render.shading import LensCells, brightness
 
@@ -41,11 +42,14 @@ class ViewRenderer:
     Disparities and shading are estimated from `frame` alone, so an original and its decoded copy go
     through the very same blend. `camera` is what "auto" chose, `format` that of each view, and
     `disparities` has each lens's, in samples and negative for inverted micro-images (None if unfocused).
+    A mosaic is demosaiced first, so its views are RGB.
     """
 
     def __init__(self, frame: Frame, grid: LensGrid, views: int = 5, camera: str = "auto") -> None:
+        _check_request(frame.format, grid, views, camera)
+        warn_of_undeclared_mosaic(frame, "its views will mix the colours unless you give --mosaic")
+        self._input, frame = frame.format, demosaiced(frame)
         source = frame.format
-        _check_request(source, grid, views, camera)
         self.grid, self.views, self.camera = grid, views, camera
         self._source = source
         self._lenses = Lenses(grid, source.width, source.height, reach=int(grid.pitch_x / 2))
@@ -76,7 +80,7 @@ class ViewRenderer:
 
     def update(self, frame: Frame) -> None:
         """Estimate the disparities anew, for a scene that has moved. The views keep their size."""
-        self._check(frame)
+        frame = self._accepted(frame)
         if self.camera == "focused":
             light = brightness(frame)
             self._shading = self._cells.shading(light)
@@ -85,7 +89,7 @@ class ViewRenderer:
 
     def render(self, frame: Frame) -> Views:
         """The views as [row][column]."""
-        self._check(frame)
+        frame = self._accepted(frame)
         if self._exact:
             top, left = (int(pitch - self.views) // 2 for pitch in (self.grid.pitch_y, self.grid.pitch_x))
             return pick_views(frame, self.grid, range(top, top + self.views), range(left, left + self.views))
@@ -93,12 +97,15 @@ class ViewRenderer:
         views = [Frame(view, self.format) for view in zip(*planes, strict=True)]
         return [views[start : start + self.views] for start in range(0, len(views), self.views)]
 
-    def _check(self, frame: Frame) -> None:
+    def _accepted(self, frame: Frame) -> Frame:
+        """The frame as it is rendered. It has the first frame's mosaic, even if its file did not say so."""
+
         def layout(format: VideoFormat) -> str:
             return f"{format.width}x{format.height}, chroma {format.chroma}, {format.bit_depth} bits"
 
-        if layout(frame.format) != layout(self._source):
-            raise InputError(f"the renderer was made for {layout(self._source)}, not {layout(frame.format)}")
+        if layout(frame.format) != layout(self._input):
+            raise InputError(f"the renderer was made for {layout(self._input)}, not {layout(frame.format)}")
+        return demosaiced(Frame(frame.planes, self._input)) if self._input.mosaic else frame
 
     def _choose_camera(self, frame: Frame) -> None:
         cells, light = LensCells.of(self._lenses, frame.format.width, frame.format.height), brightness(frame)
@@ -120,12 +127,18 @@ class ViewRenderer:
             scale = np.percentile(abs(self._magnification), 75)
             width, height = (2 * max(1, round(side * scale / 2)) for side in (source.width, source.height))
             return replace(source, width=width, height=height)
-        if grid.kind == "rect":
+        if self._has_a_sample_on_each_lens:
             width, height = (int(count) for count in self._lenses_inside()[0])
+        elif grid.kind == "rect":  # views keep the picture's axes, not the tilted grid's
+            width, height = round(source.width / grid.pitch_x), round(source.height / grid.pitch_y)
         else:  # square samples, as close as the lines of lenses
-            gap = min(grid.basis[0][0], grid.basis[1][1])
+            gap = min(grid.upright_basis[0][0], grid.upright_basis[1][1])
             width, height = round(source.width / gap), round(source.height / gap)
         return replace(source, width=width, height=height, chroma="400" if source.chroma == "400" else "444")
+
+    @property
+    def _has_a_sample_on_each_lens(self) -> bool:
+        return self.camera == "unfocused" and self.grid.kind == "rect" and not self.grid.tilt
 
     def _lenses_inside(self) -> tuple[tuple[int, int], tuple[np.ndarray, np.ndarray]]:
         inside = Lenses(self.grid, self._source.width, self._source.height)
@@ -133,7 +146,7 @@ class ViewRenderer:
 
     def _points(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """Where on the lenslet picture the samples of a view's plane lie, in 1/UNIT."""
-        if self.camera == "unfocused" and self.grid.kind == "rect":
+        if self._has_a_sample_on_each_lens:
             return self._lenses_inside()[1]
         rows, columns = self.format.plane_shapes[index]
         x = (np.arange(columns) + 0.5) * self._source.width / columns - 0.5
