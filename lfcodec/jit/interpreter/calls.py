@@ -49,21 +49,26 @@ def entry(kernel: Definition) -> Callable:
     return enter
 
 
-@cache
-def _callable(kernel: Definition) -> Callable:
+class _Callable:
     """Any kernel, as interpreted code calls it. Values take the annotated types, as they do when compiled."""
-    converters = [_converter(kind) for kind in kernel.parameters]
-    convert_result = None if kernel.result is None else _converter(kernel.result)
 
-    def call(*arguments: Any) -> Any:
+    def __init__(self, kernel: Definition) -> None:
+        self._kernel = kernel
+        self._converters = [_converter(kind) for kind in kernel.parameters]
+        self._convert_result = None if kernel.result is None else _converter(kernel.result)
+        self.__code__ = kernel.__code__  # lets a debugger set a breakpoint by name
+
+    def __call__(self, *arguments: Any) -> Any:
+        kernel = self._kernel
         kernel.check_count(arguments)
-        result = _function(kernel)(*map(operator.call, converters, arguments))
-        if (result is None) != (convert_result is None):
+        result = _function(kernel)(*map(operator.call, self._converters, arguments))
+        if (result is None) != (kernel.result is None):
             lacking = f"{kernel.name} is annotated with a result, but returned none"
             raise KernelError(lacking if result is None else NO_RESULT, kernel.place)
-        return convert_result and convert_result(result)
+        return self._convert_result and self._convert_result(result)
 
-    return call
+
+_callable = cache(_Callable)
 
 
 @cache
