@@ -26,7 +26,7 @@ def test_the_kernel_tests_pass(chosen):
 
 def test_conformance_streams_decode_without_a_compiler(tmp_path):
     names = (
-        "size-7x5 size-70x1 crop-lens-tree crop-views extreme-shading-flat random-lossless-422 lens-pitch-4"
+        "size-7x5 size-70x1 crop-lens-tree crop-views extreme-shading-flat random-lossless-422 lens-offset"
     )
     source = """
         sys.modules["numba"] = sys.modules["llvmlite"] = None
