@@ -29,14 +29,14 @@ def stopping_on_signals(before_forced_exit: Callable[[], object] | None) -> Iter
             for number in _TERMINATING:
                 if signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
                     stack.callback(signal.signal, number, signal.signal(number, _raise_terminated))
-            if before_forced_exit and not _is_debugged():
+            if before_forced_exit and not _may_be_debugged():
                 stack.enter_context(_watchdog(before_forced_exit))
         yield
 
 
-def _is_debugged() -> bool:
-    """In pdb, Ctrl-C means "pause here"."""
-    return "pdb" in sys.modules and sys.gettrace() is not None
+def _may_be_debugged() -> bool:
+    """In a debugger, Ctrl-C means "pause here". Asking `jit.modes` would import NumPy before we listen."""
+    return os.environ.get("LFCODEC_INTERPRET", "") not in ("", "0")
 
 
 def _raise_terminated(number: int, _: object) -> None:
