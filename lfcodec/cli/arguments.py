@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 from lfcodec.errors import ConfigError
-from lfcodec.frame import MOSAICS
 from lfcodec.grid import GRID_KINDS, LensGrid
 
 VIEW_FORMATS = ("png", "tif", "y4m", "ppm", "tiles")
@@ -30,8 +29,8 @@ def add_lenslet_arguments(parser: argparse._ActionsContainer) -> None:
     add(
         "--mosaic",
         type=str.lower,
-        choices=(*MOSAICS, "none"),
-        help="the Bayer pattern of grey input (its own)",
+        metavar="PATTERN",
+        help="grey input's Bayer pattern: rggb, bggr, grbg, gbrg or none (its own)",
     )
     add("--axes", metavar="TZ10C2", help="the frames' time, depth and channel axes, slowest first (its own)")
     add("--view-grid", type=size, metavar="CxR", help="INPUT holds numbered or tiled views")
