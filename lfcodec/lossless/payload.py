@@ -15,6 +15,7 @@ from lfcodec.bitstream.packets import MAX_PAYLOAD
 from lfcodec.errors import StreamError
 
 CODED, STORED, REPEATED = range(3)
+_BYTE = 8  # bits
 
 
 @dataclass(frozen=True)
@@ -49,13 +50,14 @@ def _code_entry(fields: Fields, part: Part, is_last: bool) -> tuple[int, int | N
 
 
 def stored_size(planes: list[np.ndarray], bit_depth: int) -> int:
-    return sum(plane.size + (bit_depth - 8) * -(-plane.size // 8) for plane in planes)
+    return sum(plane.size + (bit_depth - _BYTE) * -(-plane.size // _BYTE) for plane in planes)
 
 
 def store_planes(planes: list[np.ndarray], bit_depth: int) -> bytes:
     pieces = []
     for plane in planes:
-        pieces += [plane.astype(np.uint8), *(np.packbits((plane >> bit) & 1) for bit in range(8, bit_depth))]
+        pieces.append(plane.astype(np.uint8))
+        pieces += [np.packbits((plane >> bit) & 1) for bit in range(_BYTE, bit_depth)]
     return b"".join(piece.tobytes() for piece in pieces)
 
 
@@ -66,6 +68,6 @@ def load_planes(data: bytes, bit_depth: int, planes: list[np.ndarray]) -> None:
     for plane in planes:
         low, rest = np.split(rest, [plane.size])
         plane[:] = low.reshape(plane.shape)
-        for bit in range(8, bit_depth):
-            packed, rest = np.split(rest, [-(-plane.size // 8)])
+        for bit in range(_BYTE, bit_depth):
+            packed, rest = np.split(rest, [-(-plane.size // _BYTE)])
             plane |= np.unpackbits(packed, count=plane.size).reshape(plane.shape).astype(np.uint16) << bit

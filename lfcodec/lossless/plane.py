@@ -15,14 +15,13 @@ from lfcodec.grid import LensGrid
 from lfcodec.jit.simd import LANES
 from lfcodec.lossless import taps
 from lfcodec.lossless.lattice import MAX_PHASES, earlier_lenses, lens_phases, stretched
-from lfcodec.lossless.samples import COLUMN_BITS, FIRST_ROW, LEARNT_BITS, ZONES, Learner, Scan, code_rows
+from lfcodec.lossless.samples import COLUMN_BITS, LATE_COLUMNS, LEARNT_BITS, ZONES, Learner, Scan, code_rows
+from lfcodec.lossless.syntax import DISPARITY, MOTION_X, MOTION_Y, TILE_FIELDS, TRAINED_ZONES
 from lfcodec.lossless.taps import Tap, Vector
 
 TILE_BITS = 5
 TILE = 1 << TILE_BITS  # luma samples along a tile's side
-MOTION_X, MOTION_Y, DISPARITY = range(3)  # what a tile sends
 SENT_BITS = 7  # the fraction bits of a trained weight
-TRAINED_ZONES = FIRST_ROW  # the first row has nothing to train on
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ class PlaneModel:
         )
 
     def _new_scan(self, tiles_x: int, input_count: int, largest: int) -> Scan:
-        width, (lens_x, lens_y) = self.shape[1], -self._steps[:4].min(axis=0)
+        width, (lens_x, lens_y) = self.shape[1], -self._steps[: taps.NEAR_LENSES].min(axis=0)
         return Scan(
             learner=self._learner,
             width=width,
@@ -103,7 +102,7 @@ class PlaneModel:
             input_count=input_count,
             inputs=np.zeros((LANES, input_count), np.int32),
             square=np.zeros((LANES, LANES), np.int32),
-            late=np.zeros((input_count, 3), np.int32),
+            late=np.zeros((input_count, LATE_COLUMNS), np.int32),
         )
 
     def _offsets(self, inputs: list[Tap], tiles: np.ndarray, canvas: np.ndarray) -> np.ndarray:
@@ -111,7 +110,7 @@ class PlaneModel:
         points = [(point.layer, *point.shift, *point.lens) for tap in inputs for point in tap]
         layers, shifts, lenses = np.split(np.array(points, np.int32), [1, 3], axis=1)
         layer_size, stride, _ = (size // canvas.itemsize for size in canvas.strides)
-        tiles, layers, halved = tiles.reshape(-1, 3), layers[:, 0], np.array(self.shifts, np.int32)
+        tiles, layers, halved = tiles.reshape(-1, TILE_FIELDS), layers[:, 0], np.array(self.shifts, np.int32)
         disparities, choice = np.unique(tiles[:, DISPARITY], return_inverse=True)
         places = shifts + stretched(lenses, disparities[:, None, None])
         offsets = ((layers - taps.SAMPLES) * layer_size + places[..., 1] * stride + places[..., 0])[choice]
@@ -127,7 +126,9 @@ def _new_canvas(
     layers = taps.FIRST_GUIDE + taps.LAYERS_PER_GUIDE * len(guides)
     canvas = np.zeros((layers, shape[0] + 2 * margin, shape[1] + 2 * margin), np.int32)
     inside = canvas[:, margin:-margin, margin:-margin]
-    for index, layer in zip(range(taps.PREVIOUS, layers, 2), [previous, *guides], strict=True):
+    for index, layer in zip(
+        range(taps.PREVIOUS, layers, taps.LAYERS_PER_GUIDE), [previous, *guides], strict=True
+    ):
         if layer:
             inside[index], inside[index + 1], padded = layer.samples, layer.residuals, canvas[index]
             padded[:margin], padded[-margin:] = padded[margin], padded[-margin - 1]

@@ -12,30 +12,57 @@ from lfcodec.jit.simd import bit_length
 
 FINE_BITS = 6  # the fraction bits of a prediction and a spread
 MIN_SPREAD, MAX_SPREAD = 4, 1 << (16 + FINE_BITS)
-SPREAD_CLASSES = 36  # larger spreads share the last octave's
+_CLASS_BITS = 2
+_PER_OCTAVE = 1 << _CLASS_BITS  # classes of spread
+SPREAD_CLASSES = 9 * _PER_OCTAVE  # larger spreads share the last octave's
+_PLAIN_OCTAVES = 4  # up to this octave, a spread below two samples, the Golomb code's divisor is 1
+_LEANING_LOW_BITS = 2  # with this many low bits, a prediction's fraction no longer matters
 LEANINGS = 4  # classes of how far a prediction is from a whole number
 STEPS = 12  # unary flags with a context of their own
 ESCAPE = 24  # after this many, Exp-Golomb takes over
-_PER_CLASS = STEPS + 2
-_ESCAPE_CONTEXT = SPREAD_CLASSES * LEANINGS * _PER_CLASS
+_HALVES = 2  # contexts of the highest low bit: after no step, and after some
+_PER_CLASS = STEPS + _HALVES
+VALUE_CLASSES = SPREAD_CLASSES * LEANINGS
+_ESCAPE_CONTEXT = VALUE_CLASSES * _PER_CLASS
 SAMPLE_CONTEXTS = _ESCAPE_CONTEXT + STEPS
 
 
 @inline
-def _spread_class(spread: int) -> int:
-    """Four classes to an octave, from 1/16 sample."""
-    length = bit_length(spread)
-    return 4 * (length - 3) + ((spread >> (length - 3)) & 3)
+def classify(spread: int, leaning: int) -> tuple[int, int]:
+    """The class whose contexts code a rank, and how many of the rank's low bits are split off."""
+    octave = bit_length(spread >> (_CLASS_BITS + 1))  # 0 from MIN_SPREAD, which is 1/16 sample
+    within = (spread >> octave) & (_PER_OCTAVE - 1)
+    spread_class = min(octave * _PER_OCTAVE, SPREAD_CLASSES - _PER_OCTAVE) + within
+    low_bits = max(octave - _PLAIN_OCTAVES, 0)
+    return spread_class * LEANINGS + (leaning if low_bits < _LEANING_LOW_BITS else 0), low_bits
+
+
+@inline
+def round_prediction(prediction: int) -> tuple[int, int, int]:
+    """The nearest value, the side of it (1 or -1) on which the prediction lies, and the leaning."""
+    nearest = (prediction + (1 << (FINE_BITS - 1))) >> FINE_BITS
+    fraction = prediction - (nearest << FINE_BITS)
+    leaning = min((abs(fraction) * 2 * LEANINGS) >> FINE_BITS, LEANINGS - 1)
+    return nearest, -1 if fraction < 0 else 1, leaning
+
+
+@inline
+def rank_of(distance: int) -> int:
+    """The place of a distance in the order 0, 1, -1, 2, -2, ..."""
+    return 2 * abs(distance) - (1 if distance > 0 else 0)
+
+
+@inline
+def distance_of(rank: int) -> int:
+    sign = 2 * (rank & 1) - 1
+    return sign * ((rank + 1) >> 1)
 
 
 @inline
 def _code_rank(coder: Coder, spread: int, leaning: int, rank: int) -> int:
     """A Golomb code whose divisor follows the spread, with contexts for all but its lowest bits."""
-    level = _spread_class(spread)
-    low_bits = max((level >> 2) - 4, 0)  # one more for each doubling from a spread of two samples
-    level = min(level, SPREAD_CLASSES - 4 + (level & 3))
-    first = (level * LEANINGS + (leaning if low_bits < 2 else 0)) * _PER_CLASS
-    steps = 0
+    value_class, low_bits = classify(spread, leaning)
+    first, steps = value_class * _PER_CLASS, 0
     while steps < ESCAPE and code_flag(coder, first + min(steps, STEPS - 1), (rank >> low_bits) > steps):
         steps += 1
     if steps == ESCAPE:
@@ -43,17 +70,14 @@ def _code_rank(coder: Coder, spread: int, leaning: int, rank: int) -> int:
     if low_bits == 0:
         return steps
     rest = low_bits - 1
-    upper = 2 * steps + code_flag(coder, first + STEPS + min(steps, 1), (rank >> rest) & 1)
+    upper = 2 * steps + code_flag(coder, first + STEPS + min(steps, _HALVES - 1), (rank >> rest) & 1)
     return (upper << rest) | code_bits(coder, rest, rank) if rest else upper
 
 
 @kernel
 def code_sample(coder: Coder, prediction: int, spread: int, sample: int) -> int:
     """Values are ranked by their distance from the prediction, whose fraction says which side is nearer."""
-    nearest = (prediction + (1 << (FINE_BITS - 1))) >> FINE_BITS
-    fraction = prediction - (nearest << FINE_BITS)
-    side = -1 if fraction < 0 else 1
-    leaning = min((abs(fraction) * 2 * LEANINGS) >> FINE_BITS, LEANINGS - 1)
-    distance = (sample - nearest) * side
-    rank = _code_rank(coder, spread, leaning, 2 * abs(distance) - (1 if distance > 0 else 0))
-    return nearest + side * ((rank + 1) >> 1 if rank & 1 else -(rank >> 1))
+    nearest, side, leaning = round_prediction(prediction)
+    return nearest + side * distance_of(
+        _code_rank(coder, spread, leaning, rank_of((sample - nearest) * side))
+    )

@@ -22,13 +22,20 @@ LEARNT_BITS = 24  # of a weight as it is kept
 COLUMN_BITS = 6  # 64 samples side by side share their local weights
 ZONES = INSIDE, TOP, SIDE, FIRST_ROW = range(4)  # near an edge some taps are useless, so weights differ
 
-_TO_FINE = FINE_BITS - FRACTION_BITS
+TO_FINE = FINE_BITS - FRACTION_BITS  # the shift from a canvas's scale to a prediction's
+_FINE_ROUNDING = 1 << (TO_FINE - 1)
+_TO_APPLIED = LEARNT_BITS - WEIGHT_BITS
 _ACTIVITY_SHIFT = 6  # makes the taps' total size comparable to one residual
 _GAIN_BITS = 8
+_GAIN_ROUNDING = 1 << (_GAIN_BITS - 1)
+_LEAST_SIZE, _LEAST_NOISE = 16, 32  # keep a gain small where the picture is flat
+_NOISE_SHIFT = 5  # each tap adds 1/32 of the spread to the noise
 _TAP_RATE, _SPREAD_RATE = 28, 26  # log2 of how fast each sum learns
 _FORGETTING = 14  # local weights fade over 2 ** 14 samples
 _OUTLIER = 4  # an error teaches no more than one of this many spreads
 _MAX_ACTIVITY_WEIGHT = 4 << LEARNT_BITS
+LATE_COLUMNS = 3
+_INPUT, _PLUS, _MINUS = range(LATE_COLUMNS)
 
 
 class Learner(Struct):
@@ -73,6 +80,11 @@ def tile_offsets(scan: Scan, y: int, x: int) -> Ints:
 
 
 @inline
+def to_residual(error: int) -> int:
+    return (error + _FINE_ROUNDING) >> TO_FINE
+
+
+@inline
 def _zone(scan: Scan, y: int, x: int) -> int:
     if y < scan.top_zone:
         return TOP if y else FIRST_ROW
@@ -97,7 +109,7 @@ def _list_late_inputs(scan: Scan, offsets: Ints) -> int:
     for i in range(scan.input_count):
         plus, minus = offsets[2 * i], offsets[2 * i + 1]
         if -LANES < plus < 0 or -LANES < minus < 0 or -LANES < plus - scan.to_residuals < 0:
-            scan.late[count, 0], scan.late[count, 1], scan.late[count, 2] = i, plus, minus
+            scan.late[count, _INPUT], scan.late[count, _PLUS], scan.late[count, _MINUS] = i, plus, minus
             count += 1
     return count
 
@@ -109,9 +121,9 @@ def _weigh_taps(learner: Learner, taps: Ints, zone: int, phase: int, column: int
     for i in range(0, learner.tap_count, LANES):
         weights = load(learner.trained, zone, i) + load(learner.by_phase, phase, i)
         weights += load(learner.by_column, column, i)
-        sums += (weights >> (LEARNT_BITS - WEIGHT_BITS)) * load(taps, 0, i)
+        sums += (weights >> _TO_APPLIED) * load(taps, 0, i)
         sizes += abs(load(taps, 0, i))
-    return total(sums) >> (WEIGHT_BITS - _TO_FINE), total(sizes)
+    return total(sums) >> (WEIGHT_BITS - TO_FINE), total(sizes)
 
 
 @inline
@@ -120,17 +132,18 @@ def _weigh_points(learner: Learner, points: Ints, zone: int, activity: int) -> t
     sums, sizes, busy = splat(0), splat(0), activity >> _ACTIVITY_SHIFT
     for i in range(0, learner.point_count, LANES):
         size = abs(load(points, 0, i)) + 1
-        sums += (load(learner.point_weights, zone, i) >> (LEARNT_BITS - WEIGHT_BITS)) * size
+        sums += (load(learner.point_weights, zone, i) >> _TO_APPLIED) * size
         sizes += size
-    spread = total(sums) + (learner.activity_weights[zone] >> (LEARNT_BITS - WEIGHT_BITS)) * busy
-    return min(max(spread >> (WEIGHT_BITS - _TO_FINE), MIN_SPREAD), MAX_SPREAD), total(sizes) + busy
+    spread = total(sums) + (learner.activity_weights[zone] >> _TO_APPLIED) * busy
+    return min(max(spread >> (WEIGHT_BITS - TO_FINE), MIN_SPREAD), MAX_SPREAD), total(sizes) + busy
 
 
 @inline
 def _tap_gain(error: int, spread: int, activity: int, count: int) -> int:
     """The error over an estimate of the taps' energy, which noise keeps from being small."""
-    size = activity + spread + (spread >> 1) + 16
-    energy = size * ((size + ((spread * count) >> 5) + 32) >> 1)
+    size = activity + spread + (spread >> 1) + _LEAST_SIZE
+    noise = ((spread * count) >> _NOISE_SHIFT) + _LEAST_NOISE
+    energy = size * ((size + noise) >> 1)
     return (min(max(error, -_OUTLIER * spread), _OUTLIER * spread) << _TAP_RATE) // energy
 
 
@@ -139,7 +152,7 @@ def _learn_taps(learner: Learner, taps: Ints, phase: int, column: int, gain: int
     by_phase, by_column = learner.by_phase.at(phase, 0), learner.by_column.at(column, 0)
     slowness = learner.phase_slowness
     for i in range(0, learner.tap_count, LANES):
-        step, local = (load(taps, 0, i) * gain + (1 << (_GAIN_BITS - 1))) >> _GAIN_BITS, load(by_column, 0, i)
+        step, local = (load(taps, 0, i) * gain + _GAIN_ROUNDING) >> _GAIN_BITS, load(by_column, 0, i)
         store(by_phase, 0, i, load(by_phase, 0, i) + (step >> slowness))
         store(by_column, 0, i, local + step - (local >> _FORGETTING))
 
@@ -148,7 +161,7 @@ def _learn_taps(learner: Learner, taps: Ints, phase: int, column: int, gain: int
 def _learn_points(learner: Learner, points: Ints, zone: int, activity: int, gain: int) -> None:
     weights = learner.point_weights.at(zone, 0)
     for i in range(0, learner.point_count, LANES):
-        step = ((abs(load(points, 0, i)) + 1) * gain + (1 << (_GAIN_BITS - 1))) >> _GAIN_BITS
+        step = ((abs(load(points, 0, i)) + 1) * gain + _GAIN_ROUNDING) >> _GAIN_BITS
         store(weights, 0, i, max(load(weights, 0, i) + step, 0))
     weight = learner.activity_weights[zone] + (((activity >> _ACTIVITY_SHIFT) * gain) >> _GAIN_BITS)
     learner.activity_weights[zone] = min(max(weight, 0), _MAX_ACTIVITY_WEIGHT)
@@ -159,11 +172,11 @@ def _code_and_learn(coder: Coder, scan: Scan, y: int, x: int, taps: Ints, sample
     learner, here, points = scan.learner, scan.canvas.at(y, x), taps.at(0, scan.learner.tap_count)
     zone, phase, column = _zone(scan, y, x), scan.phases[y, x], x >> COLUMN_BITS
     change, activity = _weigh_taps(learner, taps, zone, phase, column)
-    prediction = min(max((here[-1] << _TO_FINE) + change, 0), scan.largest << FINE_BITS)
+    prediction = min(max((here[-1] << TO_FINE) + change, 0), scan.largest << FINE_BITS)
     spread, size = _weigh_points(learner, points, zone, activity)
     sample = min(max(code_sample(coder, prediction, spread, sample), 0), scan.largest)
     error = (sample << FINE_BITS) - prediction
-    here[0], here[scan.to_residuals] = sample << FRACTION_BITS, (error + (1 << (_TO_FINE - 1))) >> _TO_FINE
+    here[0], here[scan.to_residuals] = sample << FRACTION_BITS, to_residual(error)
     _learn_taps(learner, taps, phase, column, _tap_gain(error, spread, activity, learner.tap_count))
     surprise = min(abs(error) - spread, _OUTLIER * spread)
     _learn_points(learner, points, zone, activity, (surprise << _SPREAD_RATE) // (size * size))
@@ -180,7 +193,7 @@ def _code_row(coder: Coder, scan: Scan, y: int, row: Samples) -> None:
             _gather_inputs(scan, y, x)
         here, inputs = scan.canvas.at(y, x), scan.inputs.at(x % LANES, 0)
         for i in range(late_count):
-            inputs[late[i, 0]] = here[late[i, 1]] - here[late[i, 2]]
+            inputs[late[i, _INPUT]] = here[late[i, _PLUS]] - here[late[i, _MINUS]]
         row[x] = _code_and_learn(coder, scan, y, x, inputs, row[x])
 
 

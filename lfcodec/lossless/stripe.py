@@ -12,9 +12,10 @@ from lfcodec.frame import CHROMA_SHIFTS, VideoFormat
 from lfcodec.grid import LensGrid
 from lfcodec.lossless.plane import TILE, Layer, PlaneModel
 from lfcodec.lossless.samples import FRACTION_BITS, Scan
-from lfcodec.lossless.syntax import code_levels, code_tiles, code_weights, initial_contexts
+from lfcodec.lossless.syntax import TILE_FIELDS, code_levels, code_tiles, code_weights, initial_contexts
 
 STRIPE_PIXELS = 1 << 19
+MIN_STRIPE_ROWS = 4 * TILE
 MIN_STRIPE_LENSES = 12  # a stripe's first row of lenses has none above it to predict from
 
 
@@ -22,7 +23,7 @@ class Choices:
     """What the encoder decides. A reader uses this class as it is, and overwrites its blank answers."""
 
     def tiles(self, stripe: "Stripe", is_inter: bool) -> np.ndarray:
-        return np.zeros((*stripe.tile_counts, 3), np.int32)
+        return np.zeros((*stripe.tile_counts, TILE_FIELDS), np.int32)
 
     def levels(self, samples: np.ndarray) -> np.ndarray | None:
         return None
@@ -86,8 +87,9 @@ class Stripe:
 def split_into_stripes(format: VideoFormat, grid: LensGrid | None) -> list[Stripe]:
     """One stripe or an even number, of whole tiles. The number follows from the format alone."""
     tile_rows = -(-format.height // TILE)
-    least_rows = max(4 * TILE, MIN_STRIPE_LENSES * int(grid.pitch_y if grid else 0))
-    count = max(min(format.width * format.height // STRIPE_PIXELS, format.height // least_rows) & -2, 1)
+    least_rows = max(MIN_STRIPE_ROWS, MIN_STRIPE_LENSES * int(grid.pitch_y if grid else 0))
+    most = min(format.width * format.height // STRIPE_PIXELS, format.height // least_rows)
+    count = max(most - most % 2, 1)
     edges = [min(tile_rows * index // count * TILE, format.height) for index in range(count + 1)]
     return [Stripe(format, grid, top, bottom) for top, bottom in pairwise(edges)]
 

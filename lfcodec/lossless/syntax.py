@@ -5,30 +5,52 @@ Specification 21.
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import AGE, CERTAIN, FAST, SLOW, Coder, code_flag, code_golomb, code_signed
+from lfcodec.bitstream.arithmetic import (
+    AGE,
+    CERTAIN,
+    CONTEXT_COLUMNS,
+    FAST,
+    SLOW,
+    Coder,
+    code_flag,
+    code_golomb,
+    code_signed,
+)
 from lfcodec.errors import StreamError
 from lfcodec.jit import Ints, kernel
 from lfcodec.lossless.lattice import MAX_DISPARITY
 from lfcodec.lossless.residuals import SAMPLE_CONTEXTS
+from lfcodec.lossless.samples import FIRST_ROW
 
 MAX_MOTION = 64
 MAX_WEIGHT = 1023
-_PREFIXES = 12
-_TILE, _WEIGHT, _GAP, _HAS_LEVELS, _END = (_PREFIXES * place for place in (0, 3, 6, 7, 8))
-_PLANES = 3
+TILE_FIELDS = 3
+MOTION_X, MOTION_Y, DISPARITY = range(TILE_FIELDS)
+TRAINED_ZONES = FIRST_ROW  # the first row has nothing to train on
+
+# The first context of each set. They follow those of the samples.
+_PREFIXES = 12  # contexts in a set
+_TILE = SAMPLE_CONTEXTS
+_WEIGHT = _TILE + TILE_FIELDS * _PREFIXES
+_GAP = _WEIGHT + TRAINED_ZONES * _PREFIXES
+_HAS_LEVELS = _GAP + _PREFIXES
+_LEVEL_COUNT = _HAS_LEVELS + 1
+_CONTEXTS = _LEVEL_COUNT + 1
+_FIRST_AGE = 2
+_MOST_PLANES = 4  # the colours of a mosaic
 
 
 def initial_contexts() -> np.ndarray:
-    """One table for each plane. The side information uses the rows after those of the samples."""
-    contexts = np.empty((_PLANES, SAMPLE_CONTEXTS + _END, 3), np.int32)
-    contexts[..., (FAST, SLOW)], contexts[..., AGE] = CERTAIN // 2, 2
+    """One table for each plane."""
+    contexts = np.empty((_MOST_PLANES, _CONTEXTS, CONTEXT_COLUMNS), np.int32)
+    contexts[..., (FAST, SLOW)], contexts[..., AGE] = CERTAIN // 2, _FIRST_AGE
     return contexts
 
 
 @kernel
 def _code_changes(coder: Coder, context: int, before: Ints, count: int, largest: int, values: Ints) -> None:
     for i in range(count):
-        change = code_signed(coder, SAMPLE_CONTEXTS + context, _PREFIXES, values[i] - before[i])
+        change = code_signed(coder, context, _PREFIXES, values[i] - before[i])
         values[i] = min(max(before[i] + change, -largest), largest)
 
 
@@ -38,18 +60,18 @@ def _code_field(coder: Coder, context: int, rows: int, columns: int, largest: in
     for y in range(rows):
         for x in range(columns):
             before = field[y, x - 1] if x else field[y - 1, 0] if y else 0
-            change = code_signed(coder, SAMPLE_CONTEXTS + context, _PREFIXES, field[y, x] - before)
+            change = code_signed(coder, context, _PREFIXES, field[y, x] - before)
             field[y, x] = min(max(before + change, -largest), largest)
 
 
 @kernel
 def _code_levels(coder: Coder, count: int, largest: int, levels: Ints) -> int:
     """Returns the number of levels; 0 means all, and -1 that they run past the largest."""
-    if not code_flag(coder, SAMPLE_CONTEXTS + _HAS_LEVELS, count):
+    if not code_flag(coder, _HAS_LEVELS, count):
         return 0
-    count, level = 1 + code_golomb(coder, SAMPLE_CONTEXTS + _HAS_LEVELS + 1, 1, max(count - 1, 0)), -1
+    count, level = 1 + code_golomb(coder, _LEVEL_COUNT, 1, max(count - 1, 0)), -1
     for i in range(min(count, largest + 1)):
-        level += 1 + code_golomb(coder, SAMPLE_CONTEXTS + _GAP, _PREFIXES, max(levels[i] - level - 1, 0))
+        level += 1 + code_golomb(coder, _GAP, _PREFIXES, max(levels[i] - level - 1, 0))
         levels[i] = min(level, largest)
     return count if max(level, count - 1) <= largest else -1
 

@@ -28,6 +28,13 @@ RING = (
     *((-3, -2), (-2, -3), (2, -3), (3, -2), (-4, 0), (0, -4), (-4, -1)),
 )
 RING_REACH = 4
+TOUCHING = RING[:4]  # the earlier samples that touch this one
+TWO_AWAY = RING[4:6]  # due west and due north
+
+NEAR_LENSES, NEAREST_LENSES = 4, 2  # how many of the earlier lenses the lesser clusters use
+_RING_TAPS_ALONE, _RING_TAPS_WITH_LENSES, _RING_TAPS_WITH_BOTH = 17, 11, 7  # at least; both: and guides
+_RING_POINTS = 12  # at least
+_LENS_CLUSTERS = (CROSS + CORNERS, CROSS, (WEST, NORTH))  # each for two lenses, nearest first
 
 
 class TapPlace(NamedTuple):
@@ -45,18 +52,16 @@ class Tap(NamedTuple):
 
 def prediction_taps(lenses: list[Vector], guides: int, is_inter: bool) -> list[Tap]:
     """`lenses` are the steps to earlier lenses, nearest first; `guides` counts the planes coded before."""
-    taps = _lens_taps(lenses[:4] if is_inter else lenses, is_inter or guides > 0)
-    taps += [Tap(TapPlace(RESIDUALS, CENTRE, lens)) for lens in lenses[:4]]
-    taps += [Tap(TapPlace(RESIDUALS, shift)) for shift in RING[:4]]
+    taps = _lens_taps(lenses[:NEAR_LENSES] if is_inter else lenses, is_inter or guides > 0)
+    taps += [Tap(TapPlace(RESIDUALS, CENTRE, lens)) for lens in lenses[:NEAR_LENSES]]
+    taps += [Tap(TapPlace(RESIDUALS, shift)) for shift in TOUCHING]
     for layer in _guide_layers(guides):
-        taps += [
-            Tap(TapPlace(layer + 1)),
-            *_cluster(layer, CENTRE, CROSS[:2] if is_inter else CROSS + RING[2:4]),
-        ]
-        taps += [Tap(TapPlace(layer, CENTRE, lens), TapPlace(layer)) for lens in lenses[:2]]
+        shifts = (WEST, NORTH) if is_inter else (*CROSS, NORTH_WEST, NORTH_EAST)
+        taps += [Tap(TapPlace(layer + 1)), *_cluster(layer, CENTRE, shifts)]
+        taps += [Tap(TapPlace(layer, CENTRE, lens), TapPlace(layer)) for lens in lenses[:NEAREST_LENSES]]
     if is_inter:
-        taps += _previous_taps(lenses[:4])
-    nearby = (7 if guides else 11) if lenses else 17
+        taps += _previous_taps(lenses[:NEAR_LENSES])
+    nearby = (_RING_TAPS_WITH_BOTH if guides else _RING_TAPS_WITH_LENSES) if lenses else _RING_TAPS_ALONE
     nearby += -(len(taps) + nearby) % LANES  # the ring fills the last vector
     return [Tap(TapPlace(SAMPLES, at), TapPlace(SAMPLES, _inwards(at))) for at in RING[1 : nearby + 1]] + taps
 
@@ -65,7 +70,7 @@ def _lens_taps(lenses: list[Vector], is_brief: bool) -> list[Tap]:
     """Where other pictures help too, smaller clusters do as well and are faster."""
     taps = []
     for rank, lens in enumerate(lenses):
-        shifts = (CROSS + CORNERS, CROSS, CROSS[:2])[min(rank // 2 + is_brief, 2)]
+        shifts = _LENS_CLUSTERS[min(rank // 2 + is_brief, len(_LENS_CLUSTERS) - 1)]
         taps += _cluster(SAMPLES, lens, [shift for shift in shifts if is_earlier(lens, shift)])
         taps.append(Tap(TapPlace(SAMPLES, WEST, lens), TapPlace(SAMPLES, WEST)))
     return taps
@@ -73,7 +78,7 @@ def _lens_taps(lenses: list[Vector], is_brief: bool) -> list[Tap]:
 
 def _previous_taps(lenses: list[Vector]) -> list[Tap]:
     """Neighbouring samples interpolate pixel motion, and neighbouring lenses ray-space motion."""
-    taps = _cluster(PREVIOUS, CENTRE, CROSS + CORNERS + RING[4:6])
+    taps = _cluster(PREVIOUS, CENTRE, CROSS + CORNERS + TWO_AWAY)
     taps += [Tap(TapPlace(PREVIOUS, WEST), TapPlace(SAMPLES, WEST)), Tap(TapPlace(PREVIOUS_RESIDUALS))]
     around = [(sign * x, sign * y) for x, y in lenses for sign in (1, -1)]
     return taps + [Tap(TapPlace(PREVIOUS, CENTRE, lens), TapPlace(PREVIOUS)) for lens in around]
@@ -82,10 +87,10 @@ def _previous_taps(lenses: list[Vector]) -> list[Tap]:
 def spread_points(lenses: list[Vector], guides: int, is_inter: bool) -> list[TapPlace]:
     """The residuals whose sizes foretell the size of this sample's."""
     points = [TapPlace(RESIDUALS, CENTRE, lens) for lens in lenses]
-    points += [TapPlace(RESIDUALS, shift, lens) for lens in lenses[:2] for shift in (WEST, EAST)]
+    points += [TapPlace(RESIDUALS, shift, lens) for lens in lenses[:NEAREST_LENSES] for shift in (WEST, EAST)]
     for layer in _guide_layers(guides) + [PREVIOUS] * is_inter:
         points += [TapPlace(layer + 1, shift) for shift in (CENTRE, EAST, SOUTH)]
-    nearby = 12 + -(len(points) + 12) % LANES
+    nearby = _RING_POINTS + -(len(points) + _RING_POINTS) % LANES
     return [TapPlace(RESIDUALS, shift) for shift in RING[:nearby]] + points
 
 

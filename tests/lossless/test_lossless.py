@@ -25,11 +25,11 @@ from lfcodec.jit.simd import LANES
 from lfcodec.lightfield.simulator import synthesize
 from lfcodec.lossless.lattice import MAX_DISPARITY
 from lfcodec.lossless.payload import CODED, STORED, load_planes, split_parts
-from lfcodec.lossless.plane import DISPARITY, TRAINED_ZONES, Layer, PlaneModel
+from lfcodec.lossless.plane import Layer, PlaneModel
 from lfcodec.lossless.residuals import MAX_SPREAD, MIN_SPREAD, code_sample
 from lfcodec.lossless.samples import FIRST_ROW, INSIDE, SIDE, TOP
 from lfcodec.lossless.stripe import split_into_stripes
-from lfcodec.lossless.syntax import MAX_MOTION, code_levels, initial_contexts
+from lfcodec.lossless.syntax import DISPARITY, MAX_MOTION, TRAINED_ZONES, code_levels, initial_contexts
 from lfcodec.lossless.taps import SAMPLES
 
 GRIDS = [

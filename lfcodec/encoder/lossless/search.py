@@ -10,9 +10,9 @@ from lfcodec.grid import SUBPIXELS, LensGrid
 from lfcodec.jit import Ints, Samples, Struct, kernel
 from lfcodec.jit.simd import LANES, load, splat, total
 from lfcodec.lossless.lattice import MAX_DISPARITY, stretched
-from lfcodec.lossless.plane import DISPARITY, TILE
+from lfcodec.lossless.plane import TILE
 from lfcodec.lossless.stripe import Stripe
-from lfcodec.lossless.syntax import MAX_MOTION
+from lfcodec.lossless.syntax import DISPARITY, MAX_MOTION, TILE_FIELDS
 
 _MIN_FOCUSED_PITCH = 10  # smaller micro-images hold too little to match
 _LENS_RANGE = 3
@@ -78,7 +78,10 @@ def _add_mismatches(match: Match, x: int, y: int, costs: Ints) -> None:
 def choose_tiles(stripe: Stripe, plane: np.ndarray, is_inter: bool) -> np.ndarray:
     """[row, column, (motion x, motion y, disparity)], from the stripe's first plane."""
     (rows, columns), grid = stripe.tile_counts, stripe.grid
-    tiles, lenses = np.zeros((rows * columns, 3), np.int32), np.array(stripe.models[0].lenses[:3] or [(0, 0)])
+    tiles, lenses = (
+        np.zeros((rows * columns, TILE_FIELDS), np.int32),
+        np.array(stripe.models[0].lenses[:3] or [(0, 0)]),
+    )
     margin = max(MAX_MOTION, int(abs(stretched(lenses, MAX_DISPARITY)).max())) + TILE + LANES
     current = _padded(plane, margin)
     match = Match(current=current, other=current, tile_count=len(tiles), columns=columns)
@@ -88,7 +91,7 @@ def choose_tiles(stripe: Stripe, plane: np.ndarray, is_inter: bool) -> np.ndarra
         match.other, starts, found = _padded(stripe.previous[0], margin), _motion_starts(grid), tiles * 0
         _find_motion(match, starts, len(starts), _STEPS, len(_STEPS), found)
         tiles[:, :DISPARITY] = found[:, :DISPARITY]
-    return tiles.reshape(rows, columns, 3)
+    return tiles.reshape(rows, columns, TILE_FIELDS)
 
 
 def _padded(plane: np.ndarray, margin: int) -> np.ndarray:
