@@ -27,6 +27,8 @@ def earlier_lenses(grid: LensGrid | None, shifts: Vector) -> list[Vector]:
         ((i * across[0] + j * down[0]) >> shifts[0], (i * across[1] + j * down[1]) >> shifts[1])
         for i, j in _NEIGHBOURS[grid.kind]
     ]
+    if grid.tilt:  # the lens to the west may then lie lower, and the one to the east higher
+        steps = [(x, y) if is_earlier((x, y), CENTRE) else (-x, -y) for x, y in steps]
     return [step for step in steps if is_earlier(step, CENTRE)]  # at a tiny pitch some round to later
 
 

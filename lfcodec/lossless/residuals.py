@@ -23,8 +23,8 @@ ESCAPE = 24  # after this many, Exp-Golomb takes over
 _HALVES = 2  # contexts of the highest low bit: after no step, and after some
 _PER_CLASS = STEPS + _HALVES
 VALUE_CLASSES = SPREAD_CLASSES * LEANINGS
-_ESCAPE_CONTEXT = VALUE_CLASSES * _PER_CLASS
-SAMPLE_CONTEXTS = _ESCAPE_CONTEXT + STEPS
+ESCAPE_CONTEXT = VALUE_CLASSES * _PER_CLASS
+SAMPLE_CONTEXTS = ESCAPE_CONTEXT + STEPS
 
 
 @inline
@@ -66,7 +66,7 @@ def _code_rank(coder: Coder, spread: int, leaning: int, rank: int) -> int:
     while steps < ESCAPE and code_flag(coder, first + min(steps, STEPS - 1), (rank >> low_bits) > steps):
         steps += 1
     if steps == ESCAPE:
-        steps += code_golomb(coder, _ESCAPE_CONTEXT, STEPS, max((rank >> low_bits) - ESCAPE, 0))
+        steps += code_golomb(coder, ESCAPE_CONTEXT, STEPS, max((rank >> low_bits) - ESCAPE, 0))
     if low_bits == 0:
         return steps
     rest = low_bits - 1

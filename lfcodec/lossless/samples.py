@@ -5,24 +5,29 @@ encoder trained and sent, one for the sample's place within its lens, and one fo
 Both sides learn the last two from the errors, by normalised least mean squares. The spread is a second
 learnt sum, of the sizes of nearby residuals and of the taps.
 
+On a curve, a weight has a fourth part, learnt for the *shade*: how bright the sample's neighbours are.
+Dark places are mostly noise, which wide averages predict best, while bright ones show sharp detail.
+
 Vector lanes wrap at 32 bits. Only absurd weights get there, and they do so on both sides alike.
 
-Specification 22.5, 23.1, 23.2 and 23.4.
+Specification 22.5, 23.1, 23.2, 23.4 and 23.6.
 """
 
 from lfcodec.bitstream.arithmetic import Coder
 from lfcodec.jit import Bytes, Ints, Samples, Struct, inline, kernel
 from lfcodec.jit.simd import LANES, load, splat, store, total, transpose_tile
+from lfcodec.lossless.curve import OCTAVE_BITS, SHADE_SHIFT, SHADES, TO_FINE, light_at
 from lfcodec.lossless.residuals import FINE_BITS, MAX_SPREAD, MIN_SPREAD, code_sample
+from lfcodec.lossless.symbols import code_by_symbol
 from lfcodec.lossless.taps import RING_REACH
 
-FRACTION_BITS = 2  # of everything on a canvas
 WEIGHT_BITS = 12  # of a weight as it is applied
 LEARNT_BITS = 24  # of a weight as it is kept
 COLUMN_BITS = 6  # 64 samples side by side share their local weights
-ZONES = INSIDE, TOP, SIDE, FIRST_ROW = range(4)  # near an edge some taps are useless, so weights differ
+# Each zone has weights of its own, since near an edge some taps are useless. On a curve, BRIGHT is split off
+# from INSIDE.
+ZONES = INSIDE, TOP, SIDE, BRIGHT, FIRST_ROW = range(5)
 
-TO_FINE = FINE_BITS - FRACTION_BITS  # the shift from a canvas's scale to a prediction's
 _FINE_ROUNDING = 1 << (TO_FINE - 1)
 _TO_APPLIED = LEARNT_BITS - WEIGHT_BITS
 _ACTIVITY_SHIFT = 6  # makes the taps' total size comparable to one residual
@@ -46,6 +51,7 @@ class Learner(Struct):
     trained: Ints  # [zone, tap]
     by_phase: Ints  # [place within the lens, tap]
     by_column: Ints  # [column, tap]
+    by_shade: Ints  # [shade, tap]; zero without a curve
     phase_slowness: int  # halvings of the rate at which `by_phase` learns
     point_weights: Ints  # [zone, point]
     activity_weights: Ints  # [zone]
@@ -61,6 +67,11 @@ class Scan(Struct):
     reach: int  # how far to either side the margin is kept filled
     period: int  # with which the right margin repeats the row's end
     largest: int  # sample value
+    on_canvas: Ints  # what stands on the canvas for each value
+    knee: int  # of the curve
+    black: int
+    bright: int  # the lowest shade of that zone
+    tables: Ints  # of the symbols
     top_zone: int  # rows
     side_zone: int  # columns
     phases: Bytes
@@ -85,10 +96,16 @@ def to_residual(error: int) -> int:
 
 
 @inline
-def _zone(scan: Scan, y: int, x: int) -> int:
+def zone_of(scan: Scan, y: int, x: int) -> int:
     if y < scan.top_zone:
         return TOP if y else FIRST_ROW
     return SIDE if x < scan.side_zone else INSIDE
+
+
+@inline
+def shade_at(scan: Scan, here: Ints) -> int:
+    around = here[-1] + here[-1, -1] + here[-1, 0] + here[-1, 1]
+    return min(around >> SHADE_SHIFT, SHADES - 1) if scan.knee else 0
 
 
 @kernel
@@ -115,12 +132,14 @@ def _list_late_inputs(scan: Scan, offsets: Ints) -> int:
 
 
 @inline
-def _weigh_taps(learner: Learner, taps: Ints, zone: int, phase: int, column: int) -> tuple[int, int]:
+def _weigh_taps(
+    learner: Learner, taps: Ints, zone: int, phase: int, column: int, shade: int
+) -> tuple[int, int]:
     """The weighted sum, and the activity: the sum of the taps' sizes."""
     sums, sizes = splat(0), splat(0)
     for i in range(0, learner.tap_count, LANES):
         weights = load(learner.trained, zone, i) + load(learner.by_phase, phase, i)
-        weights += load(learner.by_column, column, i)
+        weights += load(learner.by_column, column, i) + load(learner.by_shade, shade, i)
         sums += (weights >> _TO_APPLIED) * load(taps, 0, i)
         sizes += abs(load(taps, 0, i))
     return total(sums) >> (WEIGHT_BITS - TO_FINE), total(sizes)
@@ -168,16 +187,46 @@ def _learn_points(learner: Learner, points: Ints, zone: int, activity: int, gain
 
 
 @inline
+def _learn_shade(learner: Learner, taps: Ints, shade: int, gain: int) -> None:
+    weights = learner.by_shade.at(shade, 0)
+    for i in range(0, learner.tap_count, LANES):
+        step = (load(taps, 0, i) * gain + _GAIN_ROUNDING) >> _GAIN_BITS
+        store(weights, 0, i, load(weights, 0, i) + step)
+
+
+@inline
+def _code_value(coder: Coder, scan: Scan, prediction: int, spread: int, sample: int) -> int:
+    """The prediction and the spread are on the canvas's scale, with more bits."""
+    if not scan.knee:
+        return code_sample(coder, prediction, spread, sample)
+    light = light_at(scan.knee, prediction)
+    prediction = min(light + ((scan.black - scan.knee) << FINE_BITS), scan.largest << FINE_BITS)
+    spread = min(max((spread * light) >> OCTAVE_BITS, MIN_SPREAD), MAX_SPREAD)  # the curve's slope, roughly
+    return code_by_symbol(coder, scan.tables, prediction, spread, sample)
+
+
+@inline
 def _code_and_learn(coder: Coder, scan: Scan, y: int, x: int, taps: Ints, sample: int) -> int:
     learner, here, points = scan.learner, scan.canvas.at(y, x), taps.at(0, scan.learner.tap_count)
-    zone, phase, column = _zone(scan, y, x), scan.phases[y, x], x >> COLUMN_BITS
-    change, activity = _weigh_taps(learner, taps, zone, phase, column)
-    prediction = min(max((here[-1] << TO_FINE) + change, 0), scan.largest << FINE_BITS)
+    zone, phase, column, shade = (
+        zone_of(scan, y, x),
+        scan.phases[y, x],
+        x >> COLUMN_BITS,
+        shade_at(scan, here),
+    )
+    if zone == INSIDE and shade >= scan.bright:
+        zone = BRIGHT
+    change, activity = _weigh_taps(learner, taps, zone, phase, column, shade)
+    prediction = min(max((here[-1] << TO_FINE) + change, 0), scan.on_canvas[scan.largest] << TO_FINE)
     spread, size = _weigh_points(learner, points, zone, activity)
-    sample = min(max(code_sample(coder, prediction, spread, sample), 0), scan.largest)
-    error = (sample << FINE_BITS) - prediction
-    here[0], here[scan.to_residuals] = sample << FRACTION_BITS, to_residual(error)
-    _learn_taps(learner, taps, phase, column, _tap_gain(error, spread, activity, learner.tap_count))
+    sample = min(max(_code_value(coder, scan, prediction, spread, sample), 0), scan.largest)
+    error = (scan.on_canvas[sample] << TO_FINE) - prediction
+    here[0], here[scan.to_residuals] = scan.on_canvas[sample], to_residual(error)
+    gain = _tap_gain(error, spread, activity, learner.tap_count)
+    if scan.knee:
+        gain >>= 1 if shade < scan.bright else 0  # errors in the dark are mostly noise, which teaches nothing
+        _learn_shade(learner, taps, shade, gain)
+    _learn_taps(learner, taps, phase, column, gain)
     surprise = min(abs(error) - spread, _OUTLIER * spread)
     _learn_points(learner, points, zone, activity, (surprise << _SPREAD_RATE) // (size * size))
     return sample

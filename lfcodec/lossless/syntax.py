@@ -1,4 +1,4 @@
-"""What a stripe sends besides residuals: its tiles' vectors, the levels in use, and trained weights.
+"""What a stripe sends besides residuals: its tiles' vectors, the levels in use, curves and trained weights.
 
 Specification 21.
 """
@@ -18,24 +18,26 @@ from lfcodec.bitstream.arithmetic import (
 )
 from lfcodec.errors import StreamError
 from lfcodec.jit import Ints, kernel
+from lfcodec.lossless.curve import MAX_KNEE, SHADES, Curve
 from lfcodec.lossless.lattice import MAX_DISPARITY
 from lfcodec.lossless.residuals import SAMPLE_CONTEXTS
-from lfcodec.lossless.samples import FIRST_ROW
+from lfcodec.lossless.samples import ZONES
 
 MAX_MOTION = 64
 MAX_WEIGHT = 1023
+SENT_BITS = 7  # the fraction bits of a trained weight
 TILE_FIELDS = 3
 MOTION_X, MOTION_Y, DISPARITY = range(TILE_FIELDS)
-TRAINED_ZONES = FIRST_ROW  # the first row has nothing to train on
 
 # The first context of each set. They follow those of the samples.
 _PREFIXES = 12  # contexts in a set
 _TILE = SAMPLE_CONTEXTS
 _WEIGHT = _TILE + TILE_FIELDS * _PREFIXES
-_GAP = _WEIGHT + TRAINED_ZONES * _PREFIXES
+_GAP = _WEIGHT + len(ZONES) * _PREFIXES
 _HAS_LEVELS = _GAP + _PREFIXES
 _LEVEL_COUNT = _HAS_LEVELS + 1
-_CONTEXTS = _LEVEL_COUNT + 1
+_CURVE = _LEVEL_COUNT + 1
+_CONTEXTS = _CURVE + _PREFIXES
 _FIRST_AGE = 2
 _MOST_PLANES = 4  # the colours of a mosaic
 
@@ -95,6 +97,12 @@ def code_levels(coder: Coder, levels: np.ndarray | None, largest: int) -> np.nda
     if count < 0:
         raise StreamError("the stream is invalid: a plane's sample values exceed its bit depth")
     return table[:count] if count else None
+
+
+def code_curve(coder: Coder, curve: Curve, largest: int) -> Curve:
+    knee = min(1 + code_golomb(coder, _CURVE, _PREFIXES, max(curve.knee - 1, 0)), MAX_KNEE)
+    black = min(code_golomb(coder, _CURVE, _PREFIXES, curve.black), largest)
+    return Curve(knee, black, min(code_golomb(coder, _CURVE, _PREFIXES, curve.bright), SHADES))
 
 
 def code_weights(coder: Coder, before: np.ndarray, weights: np.ndarray) -> None:

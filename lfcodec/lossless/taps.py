@@ -7,7 +7,7 @@ the difference of two samples, mostly neighbours, which frees it from brightness
 Specification 22.3 and 22.4.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from lfcodec.grid import SUBPIXELS
@@ -50,14 +50,20 @@ class Tap(NamedTuple):
     minus: TapPlace = TapPlace(ZERO)
 
 
-def prediction_taps(lenses: list[Vector], guides: int, is_inter: bool) -> list[Tap]:
-    """`lenses` are the steps to earlier lenses, nearest first; `guides` counts the planes coded before."""
+def prediction_taps(
+    lenses: list[Vector], guides: int, is_inter: bool, sites: Sequence[Vector] = (), learns: bool = True
+) -> list[Tap]:
+    """`lenses` are the steps to earlier lenses, nearest first; `guides` counts the planes coded before.
+
+    For a colour of a mosaic, `sites` has the place in the pattern of each guide, and then its own.
+    The plane's own residuals are taps only if their weights can be learnt, since training cannot see them.
+    """
     taps = _lens_taps(lenses[:NEAR_LENSES] if is_inter else lenses, is_inter or guides > 0)
-    taps += [Tap(TapPlace(RESIDUALS, CENTRE, lens)) for lens in lenses[:NEAR_LENSES]]
-    taps += [Tap(TapPlace(RESIDUALS, shift)) for shift in TOUCHING]
-    for layer in _guide_layers(guides):
-        shifts = (WEST, NORTH) if is_inter else (*CROSS, NORTH_WEST, NORTH_EAST)
-        taps += [Tap(TapPlace(layer + 1)), *_cluster(layer, CENTRE, shifts)]
+    if learns:
+        taps += [Tap(TapPlace(RESIDUALS, CENTRE, lens)) for lens in lenses[:NEAR_LENSES]]
+        taps += [Tap(TapPlace(RESIDUALS, shift)) for shift in TOUCHING]
+    for guide, layer in enumerate(guide_layers(guides)):
+        taps += _colour_taps(layer, sites[guide], sites[-1]) if sites else _guide_taps(layer, is_inter)
         taps += [Tap(TapPlace(layer, CENTRE, lens), TapPlace(layer)) for lens in lenses[:NEAREST_LENSES]]
     if is_inter:
         taps += _previous_taps(lenses[:NEAR_LENSES])
@@ -76,6 +82,19 @@ def _lens_taps(lenses: list[Vector], is_brief: bool) -> list[Tap]:
     return taps
 
 
+def _guide_taps(layer: int, is_inter: bool) -> list[Tap]:
+    shifts = (WEST, NORTH) if is_inter else (*CROSS, NORTH_WEST, NORTH_EAST)
+    return [Tap(TapPlace(layer + 1)), *_cluster(layer, CENTRE, shifts)]
+
+
+def _colour_taps(layer: int, site: Vector, own_site: Vector) -> list[Tap]:
+    """Another colour has no sample at this place, but two or four around it; so it needs a wider cluster."""
+    xs, ys = (sorted({0, own - other}) for other, own in zip(site, own_site, strict=True))
+    around = [(x, y) for y in ys for x in xs]
+    wider = [(x, y) for y in (ys[0] - 1, *ys) for x in (xs[0] - 1, *xs) if (x, y) != CENTRE]
+    return [Tap(TapPlace(layer + 1, shift)) for shift in around] + _cluster(layer, CENTRE, wider)
+
+
 def _previous_taps(lenses: list[Vector]) -> list[Tap]:
     """Neighbouring samples interpolate pixel motion, and neighbouring lenses ray-space motion."""
     taps = _cluster(PREVIOUS, CENTRE, CROSS + CORNERS + TWO_AWAY)
@@ -88,13 +107,13 @@ def spread_points(lenses: list[Vector], guides: int, is_inter: bool) -> list[Tap
     """The residuals whose sizes foretell the size of this sample's."""
     points = [TapPlace(RESIDUALS, CENTRE, lens) for lens in lenses]
     points += [TapPlace(RESIDUALS, shift, lens) for lens in lenses[:NEAREST_LENSES] for shift in (WEST, EAST)]
-    for layer in _guide_layers(guides) + [PREVIOUS] * is_inter:
+    for layer in guide_layers(guides) + [PREVIOUS] * is_inter:
         points += [TapPlace(layer + 1, shift) for shift in (CENTRE, EAST, SOUTH)]
     nearby = _RING_POINTS + -(len(points) + _RING_POINTS) % LANES
     return [TapPlace(RESIDUALS, shift) for shift in RING[:nearby]] + points
 
 
-def _guide_layers(guides: int) -> list[int]:
+def guide_layers(guides: int) -> list[int]:
     return [FIRST_GUIDE + LAYERS_PER_GUIDE * guide for guide in range(guides)]
 
 

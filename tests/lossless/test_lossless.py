@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from lossless_rig import GRIDS, KINDS, film, made_up
 from scipy.ndimage import gaussian_filter
 
 from lfcodec import EncoderConfig, Frame, LensGrid, StreamError, VideoFormat, decode, encode
@@ -22,26 +23,14 @@ from lfcodec.encoder.lossless.search import Match, choose_tiles, mismatch
 from lfcodec.encoder.lossless.sequence import LosslessEncoder
 from lfcodec.encoder.lossless.training import BATCH, LIMIT, accumulate
 from lfcodec.jit.simd import LANES
-from lfcodec.lightfield.simulator import synthesize
 from lfcodec.lossless.lattice import MAX_DISPARITY
 from lfcodec.lossless.payload import CODED, STORED, load_planes, split_parts
 from lfcodec.lossless.plane import Layer, PlaneModel
 from lfcodec.lossless.residuals import MAX_SPREAD, MIN_SPREAD, code_sample
 from lfcodec.lossless.samples import FIRST_ROW, INSIDE, SIDE, TOP
 from lfcodec.lossless.stripe import split_into_stripes
-from lfcodec.lossless.syntax import DISPARITY, MAX_MOTION, TRAINED_ZONES, code_levels, initial_contexts
+from lfcodec.lossless.syntax import DISPARITY, MAX_MOTION, code_levels, initial_contexts
 from lfcodec.lossless.taps import SAMPLES
-
-GRIDS = [
-    None,
-    LensGrid(2),
-    LensGrid(8),
-    LensGrid(5, 7, origin=(2, -3)),
-    LensGrid(11.3, kind="hex-rows"),
-    LensGrid(2, 255, kind="hex-rows"),
-    LensGrid(23.4, kind="hex-cols", origin=(-900.5, 7)),
-    LensGrid(255),
-]
 
 
 def header_of(format, grid):
@@ -79,34 +68,18 @@ def round_trip(frames, grid, threads=1, **settings):
     return [len(packet) for packet in packets]
 
 
-def made_up(format, kind, seed):
-    random, largest = np.random.default_rng(seed), (1 << format.bit_depth) - 1
-    makers = {
-        "noise": lambda shape: random.integers(0, largest + 1, shape),
-        "extremes": lambda shape: random.integers(0, 2, shape) * largest,
-        "spikes": lambda shape: np.where(random.random(shape) < 0.02, largest, random.integers(0, 3, shape)),
-        "flat": lambda shape: np.full(shape, random.choice([0, 77, largest])),
-        "ramp": lambda shape: (np.indices(shape).sum(axis=0) * 3 + random.integers(0, 3, shape)) & largest,
-    }
-    return Frame(tuple(makers[kind](shape) for shape in format.plane_shapes), format)
-
-
 @settings(max_examples=120, deadline=None, derandomize=True)
 @given(
     size=st.tuples(st.integers(1, 70), st.integers(1, 70)),
     chroma=st.sampled_from(["400", "420", "422", "444", "rgb"]),
     depth=st.integers(8, 16),
     grid=st.sampled_from(GRIDS),
-    kinds=st.lists(st.sampled_from(["noise", "extremes", "spikes", "flat", "ramp"]), min_size=1, max_size=4),
+    kinds=st.lists(st.sampled_from(KINDS), min_size=1, max_size=4),
 )
 def test_any_pictures_come_back_exactly(size, chroma, depth, grid, kinds):
     colour = {"chroma": "444", "matrix": "rgb"} if chroma == "rgb" else {"chroma": chroma}
     format = VideoFormat(*size, bit_depth=depth, **colour)
     round_trip([made_up(format, kind, seed) for seed, kind in enumerate(kinds)], grid)
-
-
-def film(format, grid, count, camera="unfocused"):
-    return list(synthesize(format, grid, count, camera=camera, seed=3))
 
 
 @pytest.fixture(scope="module")
@@ -224,7 +197,7 @@ def test_arbitrary_bytes_give_a_frame_or_a_stream_error(size, chroma, depth, gri
 @pytest.mark.parametrize("shifts", [(0, 0), (1, 0), (1, 1)])
 def test_the_most_extreme_tiles_stay_inside_the_canvas(grid, shifts):
     motions, disparities = (-MAX_MOTION, MAX_MOTION), (-MAX_DISPARITY, MAX_DISPARITY)
-    model, blank = PlaneModel((3, 5), shifts, grid, 0), Layer(*np.zeros((2, 3, 5), np.int32))
+    model, blank = PlaneModel((3, 5), shifts, grid, 0), Layer(*np.zeros((2, 3, 5), np.uint16))
     for tile in [*product(motions, motions, disparities), (0, 0, MAX_DISPARITY)]:
         scan = model.begin(np.array([[tile]], np.int32), 255, blank, [blank, blank])
         layers, rows, stride = scan.canvas.base.shape
@@ -324,6 +297,7 @@ def busy_scan(grid, kind, depth):
     format, random = VideoFormat(70, 34, "400", depth), np.random.default_rng(depth)
     samples, *others = (made_up(format, kind, seed).planes[0].astype(np.int32) for seed in range(3))
     previous, guide = (Layer(other << 2, random.integers(-9, 9, other.shape)) for other in others)
+    previous = replace(previous, samples=others[0].astype(np.uint16))
     model = PlaneModel(samples.shape, (0, 0), grid, 0)
     scan = model.begin(random.integers(-20, 20, (2, 3, 3), np.int32), (1 << depth) - 1, previous, [guide])
     return model, scan, samples.astype(np.uint16)
@@ -341,7 +315,7 @@ def busy_scan(grid, kind, depth):
 def test_the_scan_matches_its_twin(grid, kind, depth, weight):
     model, scan, samples = busy_scan(grid, kind, depth)
     weights = np.random.default_rng(0).integers(-weight, weight + 1, model.weights.shape, np.int32)
-    scan.learner.trained[:TRAINED_ZONES] = weights << 17
+    scan.learner.trained[: len(weights)] = weights << 17
     coded, learnt = plain_scan(scan, samples)
     fast, plain = (new_coder(WRITING, initial_contexts()[0], np.zeros(1 << 16, np.uint8)) for _ in range(2))
     model.code(fast, scan, weights, samples)

@@ -9,13 +9,14 @@ from lfcodec.core.geometry import lattice_steps
 from lfcodec.grid import SUBPIXELS, LensGrid
 from lfcodec.jit import Ints, Samples, Struct, kernel
 from lfcodec.jit.simd import LANES, load, splat, total
-from lfcodec.lossless.lattice import MAX_DISPARITY, stretched
+from lfcodec.lossless.lattice import MAX_DISPARITY, earlier_lenses, stretched
 from lfcodec.lossless.plane import TILE
 from lfcodec.lossless.stripe import Stripe
 from lfcodec.lossless.syntax import DISPARITY, MAX_MOTION, TILE_FIELDS
 
 _MIN_FOCUSED_PITCH = 10  # smaller micro-images hold too little to match
 _LENS_RANGE = 3
+_MATCHED_LENSES = 3
 _NO_LATTICE = ((8 * SUBPIXELS, 0), (0, 8 * SUBPIXELS))
 _STEPS = np.array([(x, y) for d in (1, 3) for x in (-d, 0, d) for y in (-d, 0, d) if x or y], np.int32)
 
@@ -80,21 +81,27 @@ def choose_tiles(stripe: Stripe, plane: np.ndarray, is_inter: bool) -> np.ndarra
     (rows, columns), grid = stripe.tile_counts, stripe.grid
     tiles, lenses = (
         np.zeros((rows * columns, TILE_FIELDS), np.int32),
-        np.array(stripe.models[0].lenses[:3] or [(0, 0)]),
+        np.array(earlier_lenses(grid, (0, 0))[:_MATCHED_LENSES] or [(0, 0)]),
     )
     margin = max(MAX_MOTION, int(abs(stretched(lenses, MAX_DISPARITY)).max())) + TILE + LANES
-    current = _padded(plane, margin)
+    current = _padded(stripe, plane, margin)
     match = Match(current=current, other=current, tile_count=len(tiles), columns=columns)
     if grid and min(grid.pitch_x, grid.pitch_y) >= _MIN_FOCUSED_PITCH:
         tiles[:, DISPARITY] = _disparities(match, lenses, int(max(grid.pitch_x, grid.pitch_y)))
     if is_inter:
-        match.other, starts, found = _padded(stripe.previous[0], margin), _motion_starts(grid), tiles * 0
+        match.other, starts, found = (
+            _padded(stripe, stripe.previous[0], margin),
+            _motion_starts(grid),
+            tiles * 0,
+        )
         _find_motion(match, starts, len(starts), _STEPS, len(_STEPS), found)
         tiles[:, :DISPARITY] = found[:, :DISPARITY]
     return tiles.reshape(rows, columns, TILE_FIELDS)
 
 
-def _padded(plane: np.ndarray, margin: int) -> np.ndarray:
+def _padded(stripe: Stripe, plane: np.ndarray, margin: int) -> np.ndarray:
+    if stripe.format.mosaic:  # tiles and vectors count in the mosaic's samples, not in those of one colour
+        plane = plane.repeat(2, axis=0).repeat(2, axis=1)
     return np.pad(plane, margin, "edge")[margin:, margin:]
 
 

@@ -1,4 +1,4 @@
-"""Trains the lossless predictor's weights by least squares, and finds planes that use few sample values.
+"""Trains the lossless predictor's weights by least squares.
 
 The sums are integers and the solver has a fixed order of operations, so every machine finds the same weights.
 """
@@ -8,16 +8,21 @@ import numpy as np
 from lfcodec.encoder.filters.wiener_training import solve_least_squares
 from lfcodec.jit import Ints, Longs, Samples, kernel
 from lfcodec.jit.simd import LANES, load, splat, store, total
-from lfcodec.lossless.plane import SENT_BITS, PlaneModel
-from lfcodec.lossless.samples import FRACTION_BITS, INSIDE, SIDE, TOP, Scan, fill_margins, tile_offsets
-from lfcodec.lossless.syntax import MAX_WEIGHT
+from lfcodec.lossless.method import Method
+from lfcodec.lossless.plane import PlaneModel
+from lfcodec.lossless.samples import BRIGHT, INSIDE, SIDE, TOP, Scan, fill_margins, shade_at, tile_offsets
+from lfcodec.lossless.syntax import MAX_WEIGHT, SENT_BITS
 from lfcodec.lossless.taps import RING_REACH
 
 BATCH = 128
 LIMIT = 8191  # of a scaled tap, so that a batch's products fit in the lanes
-_EXAMPLES = {INSIDE: 8192, TOP: 1536, SIDE: 1536}  # more gain about 0.1%
+_EXAMPLES = {  # four times as many gain about 0.1%
+    Method.PLAIN: {INSIDE: 8192, TOP: 1536, SIDE: 1536},
+    Method.CURVED: {INSIDE: 32768, TOP: 4096, SIDE: 4096},
+    Method.FAST: {INSIDE: 3072, TOP: 640, SIDE: 640},
+}
+_EXAMPLES_PER_TAP = 8  # at least
 _RIDGE = 1 << 15
-_COMMON = 16  # a level with this many samples is not there by chance
 
 
 @kernel
@@ -26,7 +31,7 @@ def _preview(scan: Scan, height: int, samples: Samples) -> None:
     for y in range(height):
         row, source = scan.canvas.at(y, 0), samples.at(y, 0)
         for x in range(scan.width):
-            row[x] = source[x] << FRACTION_BITS
+            row[x] = scan.on_canvas[source[x]]
         fill_margins(scan, y)
 
 
@@ -37,6 +42,13 @@ def _wipe(scan: Scan, height: int) -> None:
         row = scan.canvas.at(y, 0)
         for x in range(-scan.reach, scan.width + scan.reach, LANES):
             store(row, 0, min(x, scan.width + scan.reach - LANES), splat(0))
+
+
+@kernel
+def _mark_bright(scan: Scan, ys: Ints, xs: Ints, count: int, zones: Ints) -> None:
+    for i in range(count):
+        if shade_at(scan, scan.canvas.at(ys[i], xs[i])) >= scan.bright:
+            zones[i] = BRIGHT
 
 
 @kernel
@@ -83,9 +95,13 @@ def train_weights(model: PlaneModel, scan: Scan, samples: np.ndarray) -> np.ndar
     areas = {INSIDE: (top, height, side, width), TOP: (1, top, 0, width), SIDE: (top, height, 0, side)}
     _preview(scan, height, samples)
     for zone, area in areas.items():
-        ys, xs = _scattered_places(*area, _EXAMPLES[zone])
-        if len(ys) >= max(BATCH, 8 * weights.shape[1]):
-            weights[zone] = _fit(scan, ys, xs)
+        ys, xs = scattered_places(*area, _EXAMPLES[model.method][zone])
+        zones = np.full(len(ys), zone, np.int32)
+        if zone == INSIDE and model.method == Method.CURVED:
+            _mark_bright(scan, ys, xs, len(ys), zones)
+        for part in (zone, BRIGHT):
+            if (chosen := zones == part).sum() >= max(BATCH, _EXAMPLES_PER_TAP * weights.shape[1]):
+                weights[part] = _fit(scan, ys[chosen], xs[chosen])
     _wipe(scan, height)
     return weights
 
@@ -98,7 +114,7 @@ def _fit(scan: Scan, ys: np.ndarray, xs: np.ndarray) -> np.ndarray:
     return np.clip(np.rint(work[-1, :-1] * (1 << SENT_BITS)), -MAX_WEIGHT, MAX_WEIGHT)
 
 
-def _scattered_places(
+def scattered_places(
     top: int, bottom: int, left: int, right: int, most: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Places in a rectangle, evenly spread but out of step with any lattice."""
@@ -107,12 +123,3 @@ def _scattered_places(
     index = np.arange(area // step, dtype=np.int64)
     ys, xs = np.divmod(index * step + ((index * index * 40503) >> 8) % step, max(right - left, 1))
     return (ys + top).astype(np.int32), (xs + left).astype(np.int32)
-
-
-def choose_levels(samples: np.ndarray) -> np.ndarray | None:
-    """The values in use, if there are gaps between common ones, as in 12 bits stretched to 16."""
-    counts = np.bincount(samples.ravel())
-    levels = np.flatnonzero(counts)
-    smaller = np.minimum(counts[levels[:-1]], counts[levels[1:]])
-    beside_gaps = smaller[(np.diff(levels) > 1) & (smaller >= _COMMON)].sum()
-    return levels if beside_gaps > samples.size // 16 + 4 * len(levels) else None
