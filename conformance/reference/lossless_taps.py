@@ -24,7 +24,7 @@ ZERO, S, R, P, PR, FIRST_GUIDE = range(6)  # the layers; each guide has two, G a
 
 
 class Layers(NamedTuple):
-    values: np.ndarray  # times 4
+    values: np.ndarray  # times 4, or on a curve
     residuals: np.ndarray
 
 
@@ -42,13 +42,15 @@ class Tap(NamedTuple):
 class Lens:
     """The grid as one plane of one stripe sees it."""
 
-    def __init__(self, grid: Grid | None, sx: int, sy: int, top: int) -> None:
+    def __init__(self, grid: Grid | None, sx: int, sy: int, top: int, is_fast: bool) -> None:
         """Specification 22.1."""
         self.grid, self.sx, self.sy, self.top = grid, sx, sy, top
         self.across, self.down = (ax, ay), (dx, dy) = lattice(grid)
         pairs = EARLIER_LENSES[grid.kind] if grid else []
         steps = [((i * ax + j * dx) >> sx, (i * ay + j * dy) >> sy) for i, j in pairs]
-        self.steps = [step for step in steps if is_earlier(step, HERE)]
+        if grid and grid.tilt:
+            steps = [(x, y) if is_earlier((x, y), HERE) else (-x, -y) for x, y in steps]
+        self.steps = [step for step in steps if is_earlier(step, HERE)][: 4 if is_fast else None]
         self.x = -min((round_shift(x, 8) for x, _ in self.steps[:4]), default=0)
         self.y = -min((round_shift(y, 8) for _, y in self.steps[:4]), default=0)
 
@@ -73,19 +75,26 @@ def is_earlier(lens: Vector, s: Vector) -> bool:
     return y < 0 or (y == 0 and x < 0)
 
 
-def taps(lenses: list[Vector], guides: int, is_intra: bool) -> list[Tap]:
-    """Specification 22.3."""
+def taps(lenses: list[Vector], guides: int, is_intra: bool, sites: list[Vector], is_fast: bool) -> list[Tap]:
+    """Specification 22.3. In a mosaic, `sites` has those of all four planes."""
     rest = []
     for k, lens in enumerate(lenses if is_intra else lenses[:4]):
         brief = k // 2 + (not is_intra or guides > 0)
         around = CROSS + CORNERS if brief == 0 else CROSS if brief == 1 else [WEST, NORTH]
         rest += [Tap(Point(S, s, lens), Point(S, HERE, lens)) for s in around if is_earlier(lens, s)]
         rest += [Tap(Point(S, WEST, lens), Point(S, WEST))]
-    rest += [Tap(Point(R, HERE, lens)) for lens in lenses[:4]]
-    rest += [Tap(Point(R, s)) for s in RING[:4]]
-    for g in range(FIRST_GUIDE, FIRST_GUIDE + 2 * guides, 2):
-        rest += [Tap(Point(g + 1))]
-        rest += [Tap(Point(g, s), Point(g)) for s in (CROSS + CORNERS[:2] if is_intra else [WEST, NORTH])]
+    if not is_fast:
+        rest += [Tap(Point(R, HERE, lens)) for lens in lenses[:4]]
+        rest += [Tap(Point(R, s)) for s in RING[:4]]
+    for guide in range(guides):
+        g = FIRST_GUIDE + 2 * guide
+        if sites:
+            dx, dy = (sites[guides][axis] - sites[guide][axis] for axis in (0, 1))
+            rest += [Tap(Point(g + 1, s)) for s in _box(dx, dy, 0)]
+            rest += [Tap(Point(g, s), Point(g)) for s in _box(dx, dy, 1) if s != HERE]
+        else:
+            rest += [Tap(Point(g + 1))]
+            rest += [Tap(Point(g, s), Point(g)) for s in (CROSS + CORNERS[:2] if is_intra else [WEST, NORTH])]
         rest += [Tap(Point(g, HERE, lens), Point(g)) for lens in lenses[:2]]
     if not is_intra:
         rest += [Tap(Point(P, s), Point(P)) for s in [*CROSS, *CORNERS, (-2, 0), (0, -2)]]
@@ -95,6 +104,11 @@ def taps(lenses: list[Vector], guides: int, is_intra: bool) -> list[Tap]:
     n = 17 if not lenses else 7 if guides else 11
     n += -(n + len(rest)) % 8
     return [Tap(Point(S, s), Point(S, _inwards(*s))) for s in RING[1 : n + 1]] + rest
+
+
+def _box(dx: int, dy: int, more: int) -> list[Vector]:
+    xs, ys = (range(min(d, 0) - more, max(d, 0) + 1) for d in (dx, dy))
+    return [(x, y) for y in ys for x in xs]
 
 
 def _inwards(x: int, y: int) -> Vector:
@@ -144,8 +158,17 @@ class Surroundings:
         plus, minus, points = (self.layers[layer, y + dy, x + dx] for layer, dx, dy in offsets)
         return plus - minus, points, int(self.layers[S, y, x - 1])
 
-    def write(self, x: int, y: int, value: int, residual: int) -> None:
-        self.layers[S, y + self.margin, x + self.margin] = 4 * value
+    def touching_sum(self, x: int, y: int) -> int:
+        """The sum of S(s) over the first 4 of RING."""
+        return sum(int(self.layers[S, self.margin + y + dy, self.margin + x + dx]) for dx, dy in RING[:4])
+
+    def far_points(self) -> np.ndarray:
+        """Which spread points are not of R in the sample's own row, while all tiles are zero."""
+        layer, _, dy = self.offsets[0][0][2]
+        return (layer != R) | (dy != 0)
+
+    def write(self, x: int, y: int, position: int, residual: int) -> None:
+        self.layers[S, y + self.margin, x + self.margin] = position
         self.layers[R, y + self.margin, x + self.margin] = residual
 
     def extend_row(self, y: int) -> None:

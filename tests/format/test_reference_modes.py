@@ -1,12 +1,13 @@
 """Lossless coding, the views layout and cropping: the reference decoder and lfcodec must agree."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from lfcodec import EncoderConfig, LensGrid, VideoFormat, decode, encode
+from lfcodec import EncoderConfig, Frame, LensGrid, Stack, VideoFormat, decode, encode
 from lfcodec.layouts.view_plans import plan_views
 from lfcodec.lightfield.simulator import synthesize
 from lfcodec.switches import VIEW_STRUCTURES
@@ -27,15 +28,32 @@ MIXED = [
 
 
 def assert_decoded_alike(format, grid, **settings):
-    frames = synthesize(format, grid, 3, camera="focused")
-    stream = encode(frames, EncoderConfig(grid=grid, threads=1, qp=20, preset="fast", **settings))
+    frames = synthesize(replace(format, mosaic=None, stack=None), grid, 3, camera="focused")
+    frames = [Frame(frame.planes, format) for frame in frames]
+    stream = encode(frames, EncoderConfig(grid=grid, threads=1, qp=20, **{"preset": "fast"} | settings))
     expected = [[plane.tolist() for plane in frame.planes] for frame in decode(stream)]
     assert [[np.asarray(plane).tolist() for plane in frame] for frame in decode_stream(stream)[1]] == expected
 
 
 @pytest.mark.parametrize(("format", "grid"), MIXED)
-def test_lossless(format, grid):
-    assert_decoded_alike(format, grid, lossless=True)
+@pytest.mark.parametrize("preset", ["fast", "medium"])
+def test_lossless(format, grid, preset):
+    assert_decoded_alike(format, grid, lossless=True, preset=preset)
+
+
+@pytest.mark.parametrize(
+    ("format", "settings"),
+    [
+        (YUV, {"max_error": 2}),
+        (YUV422, {"max_error": 1}),
+        (GREY, {"max_error_sigma": 1.5, "noise": (2.2, 3.5, 100)}),
+        (replace(GREY, mosaic="gbrg"), {"lossless": True}),
+        (replace(GREY, stack=Stack("TC", (0, 2))), {"max_error": 9}),
+    ],
+)
+@pytest.mark.parametrize("preset", ["fast", "medium"])
+def test_bounds_mosaics_and_stacks(format, settings, preset):
+    assert_decoded_alike(format, LensGrid(7.5, tilt=-8), preset=preset, **settings)
 
 
 @pytest.mark.parametrize(("format", "grid"), MIXED)
