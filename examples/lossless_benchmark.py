@@ -1,20 +1,33 @@
-"""Lossless size and speed on one core, beside FFV1 and JPEG XL. Needs an ffmpeg with both on the PATH.
+"""Size and speed of lossless and bounded coding on one core, beside JPEG-LS, FFV1 and JPEG XL.
 
     python examples/lossless_benchmark.py clip.y4m --pitch 23.4 --grid hex-cols [--frames 4] [--jpeg-xl]
+    python examples/lossless_benchmark.py capture.tif --pitch 15 --max-error 2 --preset fast
+    python examples/lossless_benchmark.py photo.png --pitch 13 --mosaic rggb --jpeg-xl
 
-FFV1 gets the best of four settings. JPEG XL has no subsampled lossless mode, so it codes each plane of a YUV
-picture as a grey picture, at effort 9. Sizes leave out containers. Speeds are the best of three CPU times.
+JPEG-LS and JPEG XL need the imagecodecs package, and FFV1 an ffmpeg on the PATH. JPEG-LS codes each plane
+alone, with the same --max-error. FFV1 gets the best of four settings. JPEG XL runs at effort 9, and codes
+each plane of a YUV picture as a grey picture. Both JPEG codecs get a mosaic as its four colour planes.
+The rivals' sizes leave out containers. Speeds are the best of several CPU times.
 """
 
 import argparse
+import shutil
 import subprocess
 import time
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from lfcodec import Decoder, EncoderConfig, LensGrid, encode
+from lfcodec import Decoder, EncoderConfig, Frame, LensGrid, encode
+from lfcodec.frame import MOSAICS
 from lfcodec.io import open_input
+from lfcodec.switches import PRESETS
+
+try:
+    import imagecodecs
+except ImportError:
+    imagecodecs = None
 
 
 def ffmpeg_size(data, pixel_format, shape, options):
@@ -40,19 +53,30 @@ def ffv1_size(frames):
     return min(ffmpeg_size(data, name, format.plane_shapes[0], f"-c:v ffv1 {text}") for text in settings)
 
 
+def grey_pictures(frame):
+    if frame.format.mosaic:
+        return [np.ascontiguousarray(frame.planes[0][y::2, x::2]) for y, x in np.ndindex(2, 2)]
+    return list(map(np.ascontiguousarray, frame.planes))
+
+
 def jpeg_xl_size(frame):
-    is_deep, options = frame.format.bit_depth > 8, "-c:v libjxl -distance 0 -effort 9"
+    pictures = [np.dstack(frame.planes)] if frame.format.matrix == "rgb" else grey_pictures(frame)
+    return sum(len(imagecodecs.jpegxl_encode(p, lossless=True, effort=9, numthreads=1)) for p in pictures)
+
+
+def as_mosaic(frame, pattern):
+    """An RGB frame keeps one colour at each place. The luma of any other is taken to be a mosaic already."""
+    samples = frame.planes[0].copy()
     if frame.format.matrix == "rgb":
-        pictures, name = [np.dstack(frame.planes)], "rgb48le" if is_deep else "rgb24"
-    else:
-        pictures, name = frame.planes, "gray16le" if is_deep else "gray"
-    return sum(ffmpeg_size(raw([picture]), name, picture.shape, options) for picture in pictures)
+        for (y, x), colour in zip(np.ndindex(2, 2), pattern, strict=True):
+            samples[y::2, x::2] = frame.planes["rgb".index(colour)][y::2, x::2]
+    return Frame((samples,), replace(frame.format, chroma="400", matrix="unspecified", mosaic=pattern))
 
 
-def timed(work):
+def timed(work, repeats):
     """The result, and the least CPU time; the first run also loads the kernels."""
     seconds = []
-    for _ in range(3):
+    for _ in range(repeats):
         start = time.process_time()
         result = work()
         seconds.append(time.process_time() - start)
@@ -64,31 +88,75 @@ def decode_on_one_core(stream):
         return list(decoder.frames())
 
 
-def main():
+def largest_error(frames, decoded):
+    pairs = (
+        pair for a, b in zip(frames, decoded, strict=True) for pair in zip(a.planes, b.planes, strict=True)
+    )
+    return max(int(abs(a.astype(int) - b).max()) for a, b in pairs)
+
+
+def speeds(pixels, encoding, decoding):
+    return f"encodes {pixels / encoding / 1e6:.1f}, decodes {pixels / decoding / 1e6:.1f} Mpixel/s"
+
+
+def rivals(frames, config, pixels, options):
+    """The name, size and remarks of each rival that can keep the same promise."""
+    if imagecodecs and config.max_error_sigma is None:
+        pictures = [picture for frame in frames for picture in grey_pictures(frame)]
+        streams, encoding = timed(
+            lambda: [imagecodecs.jpegls_encode(p, level=config.max_error) for p in pictures], options.repeats
+        )
+        _, decoding = timed(lambda: list(map(imagecodecs.jpegls_decode, streams)), options.repeats)
+        yield "JPEG-LS", sum(map(len, streams)), speeds(pixels, encoding, decoding)
+    if not config.is_bounded and shutil.which("ffmpeg"):
+        yield "FFV1", ffv1_size(frames), ""
+    if not config.is_bounded and options.jpeg_xl:
+        yield "JPEG XL", sum(map(jpeg_xl_size, frames)), ""
+
+
+def parse_options():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("input")
     parser.add_argument("--pitch", type=float, help="leave out to code without a lens grid")
     parser.add_argument("--grid", default="rect")
     parser.add_argument("--gop", default="ra")
     parser.add_argument("--frames", type=int)
+    parser.add_argument("--preset", choices=PRESETS, default="medium")
+    bound = parser.add_mutually_exclusive_group()
+    bound.add_argument("--max-error", type=int, default=0)
+    bound.add_argument("--max-error-sigma", type=float)
+    parser.add_argument("--mosaic", choices=MOSAICS, help="make a mosaic of RGB, or take luma for one")
+    parser.add_argument("--repeats", type=int, default=3, help="of each timed run (3)")
     parser.add_argument("--jpeg-xl", action="store_true", help="slow: seconds for each picture")
     options = parser.parse_args()
+    if options.jpeg_xl and not imagecodecs:
+        parser.error("--jpeg-xl needs the imagecodecs package")
+    return options
+
+
+def main():
+    options = parse_options()
     with open_input(options.input) as source:
         frames = list(source.frames(0, options.frames))
-    grid = LensGrid(options.pitch, kind=options.grid) if options.pitch else None
-    config = EncoderConfig(lossless=True, grid=grid, gop=options.gop, threads=1)
-    stream, encoding = timed(lambda: encode(frames, config))
-    decoded, decoding = timed(lambda: decode_on_one_core(stream))
-    if decoded != frames:
-        raise SystemExit("the decoded frames differ from the input")
-    pixels = len(frames) * frames[0].planes[0].size
+    if options.mosaic:
+        frames = [as_mosaic(frame, options.mosaic) for frame in frames]
+    config = EncoderConfig(
+        max_error=None if options.max_error_sigma else options.max_error,
+        max_error_sigma=options.max_error_sigma,
+        grid=LensGrid(options.pitch, kind=options.grid) if options.pitch else None,
+        gop=options.gop,
+        preset=options.preset,
+        threads=1,
+    )
+    stream, encoding = timed(lambda: encode(frames, config), options.repeats)
+    decoded, decoding = timed(lambda: decode_on_one_core(stream), options.repeats)
+    error, pixels = largest_error(frames, decoded), len(frames) * frames[0].planes[0].size
+    if config.max_error is not None and error > config.max_error:
+        raise SystemExit(f"a decoded sample differs from the input by {error}")
     print(f"lfcodec {len(stream):10} bytes  {8 * len(stream) / pixels:.3f} bit/pixel", end="  ")
-    print(f"encodes {pixels / encoding / 1e6:.1f}, decodes {pixels / decoding / 1e6:.1f} Mpixel/s")
-    rivals = {"FFV1": ffv1_size(frames)}
-    if options.jpeg_xl:
-        rivals["JPEG XL"] = sum(map(jpeg_xl_size, frames))
-    for name, size in rivals.items():
-        print(f"{name:7} {size:10} bytes  lfcodec {len(stream) / size - 1:+.1%}")
+    print(f"{speeds(pixels, encoding, decoding)}  largest error {error}")
+    for name, size, remarks in rivals(frames, config, pixels, options):
+        print(f"{name:7} {size:10} bytes  lfcodec {len(stream) / size - 1:+.1%}  {remarks}".rstrip())
 
 
 if __name__ == "__main__":
