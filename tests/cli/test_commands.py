@@ -129,6 +129,22 @@ def test_an_error_as_large_as_the_signal_is_a_warning(run):
     assert "as large" not in run(lfenc, "faint.npy -o out.lfv --pitch none --qp 0").err
 
 
+@pytest.mark.parametrize(
+    ("flags", "bound", "said"),
+    [
+        ("--max-error 3", 3, ""),
+        ("--max-error-sigma 2 --noise 0,2.5,0", 5, "given as --noise 0,2.5,0"),
+        ("--max-error-sigma 9 --max-error 2", 2, "estimated as --noise"),
+    ],
+)
+def test_an_error_bound_is_kept_and_reported(run, flags, bound, said):
+    np.save("in.npy", picture := scene(64, 64, 4000) + array((64, 64)) // 8)
+    printed = run(lfenc, f"in.npy -o out.lfv --pitch none {flags}").err
+    run(lfdec, "out.lfv -o out.npy")
+    largest = np.abs(np.load("out.npy").astype(int) - picture).max()
+    assert 0 < largest <= bound and f"largest error {largest}," in printed and said in printed
+
+
 def test_a_stack_comes_back_with_its_axes(run):
     data, metadata = array((3, 2, 16, 16), np.uint16), {"axes": "TCYX", "finterval": 0.01}
     tifffile.imwrite("in.tif", data, imagej=True, metadata=metadata)
