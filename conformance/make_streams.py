@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from recipes import Recipe, captures, encoded, improvised, oddities, refused
+from recipes import Recipe, archival, captures, encoded, improvised, oddities, refused, tilted
 
 from lfcodec import InputError, StreamError
 from lfcodec.bitstream.packets import VERSION
@@ -22,7 +22,9 @@ from lfcodec.switches import VIEW_STRUCTURES
 
 def all_recipes() -> list[Recipe]:
     return [
-        recipe for group in (encoded, improvised, oddities, refused, captures) for recipe in group.recipes()
+        recipe
+        for group in (encoded, improvised, oddities, refused, captures, archival, tilted)
+        for recipe in group.recipes()
     ]
 
 

@@ -9,6 +9,7 @@ from lfcodec.grid import LensGrid
 from lfcodec.switches import PRESETS, TOOL_SETS, Switches, resolve_switches
 
 GOPS = ("ai", "ld", "ra")
+TUNES = ("samples", "views")
 MAX_QP = 51
 MAX_SAMPLE = 65535
 MAX_SIGMAS = 1000
@@ -39,10 +40,11 @@ class EncoderConfig:
     threads: int = 0
     tools: str = "all"
     me: str | None = None
+    tune: str = "samples"
     overrides: Mapping[str, str | int | bool] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        for name, allowed in (("gop", GOPS), ("preset", PRESETS), ("tools", TOOL_SETS)):
+        for name, allowed in (("gop", GOPS), ("preset", PRESETS), ("tools", TOOL_SETS), ("tune", TUNES)):
             if getattr(self, name) not in allowed:
                 raise ConfigError(f"{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}")
         if self.qp not in range(MAX_QP + 1):

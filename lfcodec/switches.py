@@ -36,12 +36,23 @@ class Switches:
     deblock: bool = _switch(True, "the deblocking filter")
     wiener: bool = _switch(True, "the adaptive Wiener filter")
     nonlocal_filter: bool = _switch(True, "matches in nearby lenses as its input")
+    wide_filter: bool = _switch(True, "more kinds of taps for it; luma guides chroma")
     shading: bool = _switch(True, "shading-compensated prediction")
     temporal_filter: bool = _switch(True, "denoise key frames along their motion")
+    open_periods: bool = _switch(True, "the pictures before an intra picture may refer to it")
+    hierarchy: int = _switch(32, "frames from one key picture to the next", (4, 8, 16, 32))
+    chroma_qp: bool = _switch(True, "colour gets a finer QP where that pays")
     references: int = _switch(4, "reference pictures", range(1, 5))
     hypotheses: int = _switch(4, "most predictions a block averages; 1 gives P pictures", range(1, 5))
     overlap: bool = _switch(True, "blend a block's edges with its neighbours' motion")
     history: bool = _switch(True, "merge candidates from recent blocks")
+    lens_neighbours: bool = _switch(True, "candidates from the same place under nearby lenses")
+    ranked_merge: bool = _switch(True, "the decoder ranks merge candidates on the samples beside the block")
+    merge_offsets: bool = _switch(True, "a merged block may move its candidate by a short step")
+    merge_shading: bool = _switch(True, "a merged block chooses for itself whether it is shaded")
+    optical_flow: bool = _switch(True, "the decoder refines motion between two references, in 8x8 tiles")
+    chroma_from_luma: bool = _switch(True, "a block may predict its colour from its brightness")
+    mixing: bool = _switch(True, "each flag's probability is mixed from several hints")
 
     ray_mc: str = _switch("fine", "ray-space motion", RAY_PRECISIONS)
     ray_only: bool = _switch(False, "ray-space motion replaces pixel motion")
@@ -67,6 +78,7 @@ class Switches:
     mtss_distance: int = _switch(0, "MTSS's matching distance in pixels; 0 estimates it", range(256))
     intra_trials: int = _switch(3, "intra modes priced in full", range(1, 9))
     merge_trials: int = _switch(3, "merge candidates priced in full", range(1, 9))
+    ranked_trials: int = _switch(6, "ranked merge candidates that are estimated", range(1, 9))
     trial_margin: int = _switch(20, "price modes whose estimate is within this % of the best", range(1001))
     source_margin: int = _switch(40, "search references that were within this % of the best", range(1001))
     skip_threshold: int = _switch(
@@ -89,6 +101,17 @@ _HEVC_LIKE: dict[str, Value] = {
     "history": False,
     "overlap": False,
     "temporal_filter": False,
+    "open_periods": False,
+    "hierarchy": 16,
+    "chroma_qp": False,
+    "wide_filter": False,
+    "lens_neighbours": False,
+    "ranked_merge": False,
+    "merge_offsets": False,
+    "merge_shading": False,
+    "optical_flow": False,
+    "chroma_from_luma": False,
+    "mixing": False,
 }
 TOOL_SETS: dict[str, dict[str, Value]] = {
     "plain": _HEVC_LIKE | {"ray_mc": "off", "ss": "off"},

@@ -12,14 +12,13 @@ Specification 6.1 to 6.3.
 
 import numpy as np
 
+from lfcodec.bitstream.mixing import CERTAIN, PROBABILITY_BITS, Mixer, learn, mix
 from lfcodec.errors import StreamError
 from lfcodec.jit import Bytes, Floats, Ints, Struct, inline, kernel
 from lfcodec.jit.simd import bit_length
 
 PRICING, WRITING, READING = range(3)
 
-PROBABILITY_BITS = 15
-CERTAIN = 1 << PROBABILITY_BITS
 CONTEXT_COLUMNS = 3
 FAST, SLOW, AGE = range(CONTEXT_COLUMNS)
 FAST_SHIFT, SLOW_SHIFT = 5, 8
@@ -29,6 +28,7 @@ MAX_GOLOMB_PREFIX = 16
 BYPASS = -1  # the context of a bit that is as likely 0 as 1
 
 # Bits to code an event of probability (i + 0.5) / 1024; rounded, so that all machines agree.
+
 _PRICES = np.round(-np.log2((np.arange(1024) + 0.5) / 1024) * 1024) / 1024
 
 
@@ -42,6 +42,8 @@ class Coder(Struct):
     position: int
     span: int  # the width of the interval
     low: int  # a writer's interval start; for a reader, the stream's distance above it
+    is_mixing: bool
+    mixer: Mixer
     log: Ints  # while `log_count < log_size`, one row (context, flag, probability of 1) per flag
     log_size: int
     log_count: int
@@ -113,6 +115,9 @@ def _code_for_real(coder: Coder, context: int, flag: int) -> int:
     """Narrow the interval to its lower part for a 1, or to its upper part for a 0."""
     estimate = coder.contexts.at(max(context, 0), 0)
     probability = CERTAIN >> 1 if context == BYPASS else _probability_of_one(estimate)
+    is_mixed = coder.is_mixing and context != BYPASS
+    if is_mixed:
+        probability = mix(coder.mixer, context, probability)
     boundary = (coder.span >> PROBABILITY_BITS) * probability
     if coder.mode == READING:
         flag = 1 if coder.low < boundary else 0
@@ -127,6 +132,8 @@ def _code_for_real(coder: Coder, context: int, flag: int) -> int:
             coder.position += 1
         else:
             _emit_byte(coder)
+    if is_mixed:
+        learn(coder.mixer, probability, flag)
     if context != BYPASS:
         _adapt(estimate, flag)
     if coder.log_count < coder.log_size:

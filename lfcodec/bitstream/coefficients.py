@@ -7,6 +7,7 @@ Specification 9.1 to 9.3.
 """
 
 from lfcodec.bitstream.arithmetic import READING, Coder, code_bits, code_flag, code_golomb
+from lfcodec.bitstream.contexts import SIGN
 from lfcodec.bitstream.expectation import (
     GROUP,
     GROUP_SCAN,
@@ -30,6 +31,7 @@ from lfcodec.bitstream.expectation import (
     remainder_context,
     spread_magnitude,
 )
+from lfcodec.bitstream.hints import begin_levels, hint_magnitude, hint_place, hint_sign, note_level
 from lfcodec.core.blocks import Rect
 from lfcodec.core.rows import clear_levels, first_lanes
 from lfcodec.core.state import Shape, Workspace
@@ -73,6 +75,24 @@ def code_magnitude(
     )
 
 
+@inline
+def _code_level(syntax: Syntax, band: Int16s, place: Place, size: int) -> None:
+    """The sign of a level whose absolute value is known."""
+    coder, is_negative = syntax.coder, band[place.y, place.x] < 0
+    if coder.is_mixing:
+        hint_sign(coder.mixer, syntax.expectation, band, place, size)
+        band[place.y, place.x] = -size if code_flag(coder, SIGN, is_negative) else size
+        note_level(coder.mixer, band, place)
+    else:
+        band[place.y, place.x] = -size if code_bits(coder, 1, is_negative) else size
+
+
+@inline
+def _hint_group(syntax: Syntax, group: Place) -> None:
+    if syntax.coder.is_mixing:
+        hint_place(syntax.coder.mixer, syntax.expectation, Place(group.x * GROUP, group.y * GROUP))
+
+
 @kernel
 def _code_group(syntax: Syntax, band: Int16s, group: Rect) -> int:
     """Returns how many of its levels are not zero: at least one."""
@@ -84,13 +104,14 @@ def _code_group(syntax: Syntax, band: Int16s, group: Rect) -> int:
         place = Place(group.x + offset % GROUP, group.y + offset // GROUP)
         level, frequency = band[place.y, place.x], frequency_class(e, place)
         expected, magnitude = expectation_class(expectations[place.y, place.x]), 0
+        if coder.is_mixing:
+            hint_magnitude(coder.mixer, e, band, place)
         if (step == last and not found) or code_flag(
             coder, nonzero_context(e, frequency, expected, state), level
         ):
             magnitude = (abs(level) + is_dependent) >> is_dependent
             magnitude = code_magnitude(coder, e, frequency, expected, state, magnitude)
-            size = multiple_of_step(magnitude, state, is_dependent)
-            band[place.y, place.x] = -size if code_bits(coder, 1, level < 0) else size
+            _code_level(syntax, band, place, multiple_of_step(magnitude, state, is_dependent))
             spread_magnitude(e, place, magnitude)
             found += 1
         if is_dependent:
@@ -105,11 +126,13 @@ def _code_band(syntax: Syntax, band: Int16s, wanted: int) -> int:
     count = e.groups_x * e.groups_y
     for step in range(count):
         rect = group_rect(e, group)
+        _hint_group(syntax, group)
         if count == 1 or code_flag(coder, group_context(e, group), _count_levels(coder, band, rect)):
             in_group = _code_group(syntax, band, rect)
             found += in_group
             context = more_groups_context(e, group, in_group)
             finish_group(e, group, in_group)
+            _hint_group(syntax, group)
             if step + 1 == count or not code_flag(coder, context, found < wanted):
                 break
         group = next_in_scan(group, e.groups_x, e.groups_y)
@@ -123,13 +146,17 @@ def code_levels(syntax: Syntax, levels: Int16s, shape: Shape, is_chroma: bool) -
     if coder.mode == READING:
         clear_levels(levels, whole.w, whole.h)
     begin_block(e, shape, is_chroma)
+    if coder.is_mixing:
+        begin_levels(coder.mixer, e)
     syntax.state, remaining = 0, _count_levels(coder, levels, whole)
     for step in range(count):
+        _hint_group(syntax, Place(0, 0))
         rect = band_rect(e)
         wanted = _count_levels(coder, levels, rect)
         if count == 1 or code_flag(coder, band_context(e), wanted):
             found = _code_band(syntax, levels.at(rect.y, rect.x), wanted)
             remaining -= found
+            _hint_group(syntax, Place(0, 0))
             if step + 1 == count or not code_flag(coder, more_bands_context(e, found), remaining > 0):
                 break
             finish_band(e, found)

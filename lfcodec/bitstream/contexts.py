@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from lfcodec.bitstream.arithmetic import AGE, CERTAIN, CONTEXT_COLUMNS, FAST, SLOW
+from lfcodec.bitstream.mixing import new_table
 from lfcodec.bitstream.priors import PRIORS
 
 ELEMENTS: dict[str, range] = {}
@@ -24,6 +25,7 @@ def _element(name: str, *counts: int) -> int:
 SIZE_CLASSES = 5
 EXPECTATIONS = 8
 VECTOR_PREFIXES = 8
+REMAINDER_PREFIXES = 6
 
 
 SPLIT = _element("split", 2, SIZE_CLASSES, 3)
@@ -56,13 +58,41 @@ MORE_GROUPS = _element("more_groups", 3, 4, 4)
 NONZERO = _element("nonzero", 2, 8, EXPECTATIONS, 2)
 ABOVE_ONE = _element("above_one", 2, 3, EXPECTATIONS, 2)
 ABOVE_TWO = _element("above_two", 3, EXPECTATIONS)
-REMAINDER = _element("remainder", 2, 4, 6)
+REMAINDER = _element("remainder", 2, 4, REMAINDER_PREFIXES)
 FILTER_CHOICE = _element("filter_choice", 2, 4)
 FILTER_WEIGHT = _element("filter_weight", 3, 6)
 FILTER_ON = _element("filter_on", 2, 3)
+NOISE_LEVEL = _element("noise_level", 2)
+SHADING_CHANGE = _element("shading_change", 2, 2)
+MERGE_OFFSET = _element("merge_offset", 8)
+FROM_LUMA = _element("from_luma", 2)
+SIGN = _element("sign", 1)
 CONTEXT_COUNT = sum(map(len, ELEMENTS.values()))
 
 _UNTRAINED_AGE, _TRAINED_AGE = 2, 24
+_ONE_FAMILY = (
+    "split",
+    "split_is_quad",
+    "skip",
+    "intra",
+    "transform_split",
+    "band_coded",
+    "more_bands",
+    "group_coded",
+    "more_groups",
+    "nonzero",
+    "above_one",
+    "above_two",
+)
+
+
+def context_families() -> np.ndarray:
+    """For the mixer. Where an element's contexts all ask the same question, they are one family."""
+    families = np.arange(CONTEXT_COUNT, dtype=np.int32)
+    for name in _ONE_FAMILY:
+        families[ELEMENTS[name]] = ELEMENTS[name].start
+    families[ELEMENTS["remainder"]] = REMAINDER + np.arange(len(ELEMENTS["remainder"])) % REMAINDER_PREFIXES
+    return families
 
 
 def initial_contexts(lens_tree: int, is_intra: bool) -> np.ndarray:
@@ -83,9 +113,11 @@ class ContextMemory:
         self._lens_tree = lens_tree
         self._slots: dict[int, np.ndarray] = {}
         self._latest = initial_contexts(lens_tree, False)
+        self.corrections = new_table()  # the mixer's, which all slots share
 
     def start(self, is_intra: bool, slot: int) -> np.ndarray:
         if is_intra:
+            self.corrections = new_table()
             return initial_contexts(self._lens_tree, True)
         return self._slots.get(slot, self._latest).copy()
 

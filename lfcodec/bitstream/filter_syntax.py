@@ -1,14 +1,36 @@
 """The syntax of the Wiener filter, which opens a picture's arithmetic-coded data. Specification 16.1."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lfcodec.bitstream.arithmetic import Coder, code_bits, code_flag, code_signed, code_unary
-from lfcodec.bitstream.contexts import FILTER_CHOICE, FILTER_ON, FILTER_WEIGHT
+from lfcodec.bitstream.contexts import FILTER_CHOICE, FILTER_ON, FILTER_WEIGHT, NOISE_LEVEL
 from lfcodec.core.state import LUMA
-from lfcodec.filters.wiener import MAX_WEIGHT, Filters, Wiener
+from lfcodec.filters.wide_filter import NOISE_LEVELS
+from lfcodec.filters.wiener import Filters, Wiener
 from lfcodec.jit import Bytes, Ints, kernel
 
 REMEMBERED_FILTERS = 6
+FIRST_NOISE_LEVEL = 16
+
+
+@dataclass
+class FilterMemory:
+    """What one picture's filter syntax leaves for the next, for each plane."""
+
+    recent: list[list[Filters]]
+    noise_levels: list[int]
+
+    def copy(self) -> "FilterMemory":
+        return FilterMemory([list(filters) for filters in self.recent], list(self.noise_levels))
+
+
+def code_noise_levels(coder: Coder, memory: FilterMemory, levels: list[int]) -> None:
+    """Each as its change since the previous picture."""
+    for plane, (old, new) in enumerate(zip(memory.noise_levels, levels, strict=True)):
+        level = old + code_signed(coder, NOISE_LEVEL, 2, new - old)
+        memory.noise_levels[plane] = min(max(level, 0), NOISE_LEVELS - 1)
 
 
 def code_plane_filter(
@@ -31,7 +53,7 @@ def code_filters(coder: Coder, wiener: Wiener, filters: Filters | None) -> Filte
     last = code_bits(coder, (wiener.class_count - 1).bit_length(), max(given))
     classes = tuple(min(code_bits(coder, last.bit_length(), index), last) for index in given)
     weights = filters.weights if filters else np.zeros((last + 1, wiener.tap_count), np.int32)
-    _code_weights(coder, weights, *weights.shape)
+    _code_weights(coder, weights, len(weights), wiener.tap_count, wiener.max_weight)
     return filters or Filters(classes, weights)
 
 
@@ -41,12 +63,12 @@ def remember(recent: list[Filters], filters: Filters | None) -> None:
 
 
 @kernel
-def _code_weights(coder: Coder, weights: Ints, count: int, taps: int) -> None:
+def _code_weights(coder: Coder, weights: Ints, count: int, taps: int, largest: int) -> None:
     for index in range(count):
         for tap in range(taps):
             context = FILTER_WEIGHT + 6 * (0 if index == 0 else 1 if abs(weights[index - 1, tap]) < 4 else 2)
             weights[index, tap] = min(
-                max(code_signed(coder, context, 6, weights[index, tap]), -MAX_WEIGHT), MAX_WEIGHT
+                max(code_signed(coder, context, 6, weights[index, tap]), -largest), largest
             )
 
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 from lfcodec.bitstream.capture_fields import code_mosaic, code_mosaic_gains, code_stack, code_tilt
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.tool_mask import code_tools, tool_conflict
-from lfcodec.core.state import MAX_REFERENCES, Tools
+from lfcodec.core.state import MAX_CODED_QP, MAX_REFERENCES, Tools
 from lfcodec.errors import ConfigError, InputError, StreamError
 from lfcodec.frame import CHROMA_SHIFTS, MATRICES, MAX_SIDE, RANGES, SITINGS, Frame, Stack, VideoFormat
 from lfcodec.grid import GRID_KINDS, MAX_PITCH, MIN_PITCH, SUBPIXELS, LensGrid
@@ -44,6 +44,10 @@ class PictureHeader:
     dropped: tuple[int, ...] = ()  # forgotten once this picture is decoded
     is_stored: bool = False
     hash: int = 0
+    leading: int = (
+        0  # of an intra picture: how many pictures follow it in the stream, but are shown before it
+    )
+    chroma_offset: int = 0  # from the QP to chroma's
 
 
 def frame_hash(frame: Frame, number: int) -> int:
@@ -125,10 +129,17 @@ def _code_shading(fields: Fields, shading: Shading) -> Shading:
     return Shading(rates, mean, order, amplitudes)
 
 
-def code_picture_header(fields: Fields, header: PictureHeader, is_intra: bool) -> PictureHeader:
+def code_picture_header(
+    fields: Fields, header: PictureHeader, is_intra: bool, tools: Tools | None = None
+) -> PictureHeader:
     """A picture is intra if a sync word precedes its packet."""
     position = fields.number("picture position", header.position, 0, 2**40 if is_intra else MAX_REORDERING)
     qp = fields.bits("QP", header.qp, 6)
+    leading = chroma_offset = 0
+    if tools and tools.chroma_qp:
+        chroma_offset = _code_chroma_offset(fields, header.chroma_offset, qp)
+    if tools and tools.open_periods and is_intra:
+        leading = fields.number("leading count", header.leading, 0, min(position, MAX_REORDERING))
     allows_bi, slot = False, 0
     references: tuple[int, ...] = ()
     dropped: tuple[int, ...] = ()
@@ -142,7 +153,18 @@ def code_picture_header(fields: Fields, header: PictureHeader, is_intra: bool) -
         count = fields.number("drop count", len(header.dropped), 0, MAX_STORED)
         dropped = _code_places(fields, "dropped picture", header.dropped or (0,) * count)
     is_stored, crc = fields.flag("stored", header.is_stored), fields.bits("hash", header.hash, 16)
-    return PictureHeader(is_intra, position, qp, allows_bi, slot, references, dropped, is_stored, crc)
+    return PictureHeader(
+        is_intra, position, qp, allows_bi, slot, references, dropped, is_stored, crc, leading, chroma_offset
+    )
+
+
+def _code_chroma_offset(fields: Fields, offset: int, qp: int) -> int:
+    offset = fields.signed("chroma QP offset", offset, MAX_CODED_QP)
+    if not 0 <= qp + offset <= MAX_CODED_QP:
+        raise StreamError(
+            f"the stream is invalid: its chroma QP is {qp + offset}, outside 0 to {MAX_CODED_QP}"
+        )
+    return offset
 
 
 def _code_places(fields: Fields, name: str, places: tuple[int, ...]) -> tuple[int, ...]:

@@ -12,12 +12,14 @@ from lfcodec.bitstream.contexts import (
     LIKELY_MODE,
     MERGE,
     MERGE_INDEX,
+    MERGE_OFFSET,
     PREDICTOR,
     RAY,
     REFERENCE,
     REFERENCE_IS_SELF,
     SENT_COUNT,
     SHADED,
+    SHADING_CHANGE,
     SKIP,
     VECTOR_DIFFERENCE,
     VECTOR_PREFIXES,
@@ -25,6 +27,7 @@ from lfcodec.bitstream.contexts import (
 from lfcodec.core.blocks import (
     DC,
     HORIZONTAL,
+    INTRA_MODES,
     NOT_MERGED,
     PLANAR,
     SELF,
@@ -36,14 +39,22 @@ from lfcodec.core.blocks import (
 from lfcodec.core.state import Workspace, neighbour_index
 from lfcodec.jit import Packed, inline, kernel
 from lfcodec.predict.merge import MERGE_CANDIDATES
+from lfcodec.predict.merge_changes import DIRECTION_BITS, OFFSET_SIZES, offset_number, offset_parts
 
 OTHER_CHROMA_MODES = np.array([PLANAR, DC, VERTICAL, HORIZONTAL])
+_ANGLES = 32  # the last angle is the first, seen from the other side
+_MODE_BITS = (INTRA_MODES - 3 - 1).bit_length()  # for a mode that is not one of the three likely ones
 
 
 class LikelyModes(Packed):
     first: int
     second: int
     third: int
+
+
+@inline
+def _is_large(rect: Rect) -> bool:
+    return rect.w * rect.h > 16
 
 
 @inline
@@ -62,7 +73,7 @@ def likely_modes(ws: Workspace, rect: Rect) -> LikelyModes:
         return LikelyModes(left, above, third)
     if left <= DC:
         return LikelyModes(PLANAR, DC, VERTICAL)
-    return LikelyModes(left, 2 + (left + 29) % 32, 2 + (left - 1) % 32)
+    return LikelyModes(left, 2 + (left + _ANGLES - 3) % _ANGLES, 2 + (left - 1) % _ANGLES)
 
 
 @kernel
@@ -71,11 +82,11 @@ def code_luma_mode(coder: Coder, likely: LikelyModes, mode: int) -> int:
     if code_flag(coder, LIKELY_MODE, mode == a or mode == b or mode == c):
         index = code_unary(coder, LIKELY_MODE + 1, 2, 2, 0 if mode == a else 1 if mode == b else 2)
         return a if index == 0 else b if index == 1 else c
-    mode = code_bits(coder, 5, mode - (a < mode) - (b < mode) - (c < mode))
+    mode = code_bits(coder, _MODE_BITS, mode - (a < mode) - (b < mode) - (c < mode))
     lowest, highest = min(min(a, b), c), max(max(a, b), c)
     mode += mode >= lowest
     mode += mode >= a + b + c - lowest - highest
-    return mode + (mode >= highest)
+    return min(mode + (mode >= highest), INTRA_MODES - 1)
 
 
 @kernel
@@ -117,10 +128,22 @@ def most_added_to_merge(ws: Workspace) -> int:
 
 
 @kernel
+def _code_merge_changes(coder: Coder, ws: Workspace, block: Block) -> None:
+    tools, context = ws.coding.sequence.tools, 2 * block.is_skipped + _is_large(block.rect)
+    if tools.merge_shading:
+        block.changes_shading = code_flag(coder, SHADING_CHANGE + context, block.changes_shading) != 0
+    if tools.merge_offsets and code_flag(coder, MERGE_OFFSET + context, block.merge_offset):
+        size, direction = offset_parts(block.merge_offset)
+        size = code_unary(coder, MERGE_OFFSET + 4, 4, OFFSET_SIZES - 1, size)
+        block.merge_offset = offset_number(size, code_bits(coder, DIRECTION_BITS, direction))
+
+
+@kernel
 def _code_inter(coder: Coder, ws: Workspace, block: Block) -> None:
     if block.is_skipped or code_flag(coder, MERGE, block.merge_index != NOT_MERGED):
         context = MERGE_INDEX + 4 * block.is_skipped
         block.merge_index = code_unary(coder, context, 4, MERGE_CANDIDATES - 1, block.merge_index)
+        _code_merge_changes(coder, ws, block)
         context = SENT_COUNT + (6 if block.is_skipped else 3)
         block.sent_count = code_unary(coder, context, 3, most_added_to_merge(ws), block.sent_count)
     else:
@@ -143,7 +166,7 @@ def code_prediction(coder: Coder, ws: Workspace, block: Block) -> None:
             skipped_nearby += coding.blocks[index].is_skipped
             intra_nearby += coding.blocks[index].is_intra
     if coding.max_hypotheses:
-        context = SKIP + (3 if rect.w * rect.h > 16 else 0) + skipped_nearby
+        context = SKIP + 3 * _is_large(rect) + skipped_nearby
         block.is_skipped = code_flag(coder, context, block.is_skipped) != 0
         block.is_intra = not block.is_skipped and code_flag(coder, INTRA + intra_nearby, block.is_intra) != 0
     else:

@@ -37,6 +37,16 @@ TOOL_LIMITS = {
     "tone_curve": 1,
     "bounded_error": 1,
     "fast_lossless": 1,
+    "open_periods": 1,
+    "chroma_qp": 1,
+    "mixing": 1,
+    "chroma_from_luma": 1,
+    "merge_offsets": 1,
+    "ranked_merge": 1,
+    "wide_filter": 1,
+    "merge_shading": 1,
+    "optical_flow": 1,
+    "lens_neighbours": 1,
 }
 
 
@@ -47,13 +57,17 @@ def tool_conflict(tools: Tools, grid: LensGrid | None) -> str | None:
         if grid is None or tools.lossless or not 4 <= 2 * tools.cropping <= min(grid.pitch_x, grid.pitch_y):
             return "cropping needs lossy coding, and a side from 4 to the pitch"
         grid = LensGrid(2 * tools.cropping)  # the other tools see the packed squares
-    needs_grid = ("ray_motion", "lens_candidates", "nonlocal_filter")
+    needs_grid = ("ray_motion", "lens_candidates", "nonlocal_filter", "lens_neighbours")
     needs_pixel_tree = (
         "deblocking",
         "self_similarity",
         "lens_candidates",
         "shading",
         "nonlocal_filter",
+        "lens_neighbours",
+        "ranked_merge",
+        "optical_flow",
+        "chroma_from_luma",
     )
     for names, is_met, need in (
         (needs_grid, grid is not None, "a lens grid"),
@@ -65,9 +79,15 @@ def tool_conflict(tools: Tools, grid: LensGrid | None) -> str | None:
         (("bounded_error", "fast_lossless"), tools.lossless, "lossless"),
         (("tone_curve",), not tools.lossless, "the block codec"),
         (("cropping",), not tools.mosaic, "frames that are not mosaics"),
+        (
+            ("open_periods", "chroma_qp"),
+            not (tools.views or tools.lossless),
+            "lossy coding in the lenslet layout",
+        ),
+        (("merge_shading",), tools.shading, "shading"),
         (("ray_only",), tools.ray_motion, "ray_motion"),
         (("lens_candidates",), tools.self_similarity, "self_similarity"),
-        (("nonlocal_filter",), tools.wiener_filter, "wiener_filter"),
+        (("nonlocal_filter", "wide_filter"), tools.wiener_filter, "wiener_filter"),
     ):
         for name in names:
             if getattr(tools, name) and not is_met:

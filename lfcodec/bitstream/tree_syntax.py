@@ -8,6 +8,7 @@ from lfcodec.bitstream.coefficients import Syntax, code_levels
 from lfcodec.bitstream.contexts import (
     CHROMA_CODED,
     DISPARITY,
+    FROM_LUMA,
     HAS_RESIDUAL,
     LUMA_CODED,
     SIZE_CLASSES,
@@ -17,6 +18,7 @@ from lfcodec.bitstream.contexts import (
     SPLIT_PLACE,
     TRANSFORM_SPLIT,
 )
+from lfcodec.bitstream.hints import hint_block
 from lfcodec.bitstream.prediction_syntax import code_prediction
 from lfcodec.core.blocks import (
     ACROSS,
@@ -117,12 +119,19 @@ def chroma_coded_context(block: Block, plane: int) -> int:
     return CHROMA_CODED + 3 * block.is_intra + (0 if plane == 1 else 1 + ((block.chroma_coded >> 1) & 1))
 
 
+@inline
+def _hint_block(syntax: Syntax, rect: Rect) -> None:
+    if syntax.coder.is_mixing:
+        hint_block(syntax.coder.mixer, syntax.ws, rect)
+
+
 @kernel
 def _code_plane_levels(syntax: Syntax, rect: Rect, plane: int) -> None:
     coding = syntax.ws.coding
     area = plane_rect(coding.sequence, rect, plane)
     shape = shape_of(coding.sequence.geometries[plane], area)
     code_levels(syntax, levels_at(coding, plane, area), shape, plane != LUMA)
+    _hint_block(syntax, coding.blocks[syntax.ws.index].rect)
 
 
 @kernel
@@ -159,6 +168,19 @@ def code_disparity(coder: Coder, ws: Workspace, block: Block, is_used: bool) -> 
         block.disparity = min(max(disparity, -MAX_DISPARITY), MAX_DISPARITY)
 
 
+@inline
+def may_use_luma(sequence: Sequence, block: Block) -> bool:
+    """Luma without levels would tell chroma nothing that its own hypotheses do not."""
+    has_template = block.rect.x > 0 or block.rect.y > 0
+    return sequence.tools.chroma_from_luma != 0 and has_template and (block.is_intra or block.luma_coded != 0)
+
+
+@kernel
+def code_from_luma(coder: Coder, ws: Workspace, block: Block) -> None:
+    if may_use_luma(ws.coding.sequence, block):
+        block.is_from_luma = code_flag(coder, FROM_LUMA + block.is_intra, block.is_from_luma) != 0
+
+
 @kernel
 def code_block(syntax: Syntax, block: Block) -> None:
     coder = syntax.coder
@@ -173,12 +195,14 @@ def code_block(syntax: Syntax, block: Block) -> None:
                 _code_plane_levels(syntax, block.rect, plane)
         _code_transform_tree(syntax, block, block.rect, 0, 0)
     code_disparity(coder, syntax.ws, block, has_residual(block))
+    code_from_luma(coder, syntax.ws, block)
 
 
 @kernel
 def _code_node(syntax: Syntax, rect: Rect, node: Node, splits: int) -> None:
     ws = syntax.ws
     block = ws.coding.blocks[ws.index]  # the node's first block knows the splits that lead to it
+    _hint_block(syntax, rect)
     split = code_split(syntax.coder, ws, rect, node, split_at(block.splits, node.depth))
     if split == NO_SPLIT:
         if syntax.coder.mode == READING:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from lfcodec.cli import arguments
 from lfcodec.cli.console import counted, open_console, speed
 from lfcodec.cli.running import Parser, run_command
-from lfcodec.config import GOPS, MAX_QP, EncoderConfig
+from lfcodec.config import GOPS, MAX_QP, TUNES, EncoderConfig
 from lfcodec.errors import ConfigError
 from lfcodec.switches import PRESETS, TOOL_SETS, describe_switches
 
@@ -21,7 +21,18 @@ _INPUT_HELP = (
     'a folder, "*.png" or frame_%%03d.png for numbered pictures; '
     "a folder or array of views; - for standard input"
 )
-_CONFIG_FLAGS = ("qp", "lossless", "bitrate", "gop", "intra_period", "preset", "threads", "tools", "me")
+_CONFIG_FLAGS = (
+    "qp",
+    "lossless",
+    "bitrate",
+    "gop",
+    "intra_period",
+    "preset",
+    "threads",
+    "tools",
+    "me",
+    "tune",
+)
 _BOUND_FLAGS = ("max_error", "max_error_sigma", "noise")
 
 
@@ -88,6 +99,9 @@ def _add_coding(group: argparse._ActionsContainer) -> None:
     group.add_argument("--preset", choices=PRESETS, help=f"slower makes smaller files ({default.preset})")
     group.add_argument(
         "--tools", choices=TOOL_SETS, help=f"no lenslet tools, the papers' or every one ({default.tools})"
+    )
+    group.add_argument(
+        "--tune", choices=TUNES, help=f"make every sample good, or the rendered views ({default.tune})"
     )
     group.add_argument("--me", metavar="NAME", help="the motion search (the tool set's)")
     group.add_argument(

@@ -61,6 +61,9 @@ class Block(Struct):
     is_intra: bool
     is_skipped: bool  # merged, with no residual
     is_shaded: bool  # predicted with the lens shading divided out
+    changes_shading: bool  # a merged block does the opposite of its candidate
+    is_from_luma: bool  # its chroma is predicted from its reconstructed luma
+    merge_offset: Int8  # a short step added to its candidate; see `predict.merge_changes`
     luma_mode: Int8
     chroma_mode: Int8
     disparity: Int8  # the shear of its transforms; a block that sends none passes on its neighbour's
@@ -128,6 +131,8 @@ def has_residual(block: Block) -> bool:
 def clear_block(block: Block, rect: Rect, splits: int) -> None:
     block.rect, block.splits = rect, splits
     block.is_intra = block.is_skipped = block.is_shaded = False
+    block.changes_shading = block.is_from_luma = False
+    block.merge_offset = 0
     block.luma_mode = block.chroma_mode = PLANAR
     block.merge_index = NOT_MERGED
     block.sent_count = block.count = block.disparity = 0

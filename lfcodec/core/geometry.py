@@ -5,7 +5,7 @@ from math import isqrt
 import numpy as np
 
 from lfcodec.core.blocks import CTU_UNITS, PIXEL_UNIT
-from lfcodec.core.state import Geometry, Sequence, Step, Tools
+from lfcodec.core.state import LUMA, Geometry, Sequence, Step, Tools
 from lfcodec.frame import CHROMA_SHIFTS, VideoFormat
 from lfcodec.grid import SUBPIXELS, LensGrid, turned
 
@@ -69,16 +69,17 @@ def build_sequence(format: VideoFormat, grid: LensGrid | None, tools: Tools) -> 
     sequence.units_x, sequence.units_y = units
     sequence.ctus_x, sequence.ctus_y = (-(-count // CTU_UNITS) for count in units)
     sequence.geometries = [
-        _geometry(sequence, grid, shifts if plane else (0, 0)) for plane in range(sequence.plane_count)
+        _geometry(sequence, grid, plane, shifts if plane else (0, 0)) for plane in range(sequence.plane_count)
     ]
     return sequence
 
 
-def _geometry(sequence: Sequence, grid: LensGrid | None, shifts: Vector) -> Geometry:
+def _geometry(sequence: Sequence, grid: LensGrid | None, plane: int, shifts: Vector) -> Geometry:
     shift_x, shift_y = shifts
     geometry = Geometry(
         shift_x=shift_x, shift_y=shift_y, cell_w=1, cell_h=1, edge_period_x=1, edge_period_y=1
     )
+    geometry.is_chroma = plane != LUMA
     geometry.width = (sequence.units_x * sequence.unit_w) >> shift_x
     geometry.height = (sequence.units_y * sequence.unit_h) >> shift_y
     geometry.across, geometry.down = across, down = [

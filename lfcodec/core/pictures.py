@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lfcodec.core.blocks import BLOCKS_PER_CTU, Block, Motion
+from lfcodec.core.blocks import BLOCKS_PER_CTU, CTU_UNITS, Block, Motion
 from lfcodec.core.geometry import ctu_side, new_plane
 from lfcodec.core.state import (
     Coding,
@@ -63,10 +63,13 @@ def new_workspace(coding: Coding) -> Workspace:
     ws = Workspace(coding=coding, taps=Taps(), filtered_rows=new_scratch(sequence, 8))
     for name in _BLOCK_BUFFERS:
         setattr(ws, name, new_scratch(sequence))
+    ws.guide, ws.fit_sums = new_scratch(sequence).astype(np.uint16), np.zeros((4, 4), np.int64)
+    ws.flow_sums, ws.flow_shifts = new_scratch(sequence), np.zeros((CTU_UNITS, CTU_UNITS), Motion.dtype)
     cell = max(sequence.unit_w, sequence.unit_h)
     reach = 2 * ctu_side(sequence) + 8 * cell
     ws.border, ws.border_transposed = np.zeros((2, cell + LANES, 2 * reach), np.int32)[:, :, reach:]
     ws.lines = np.zeros((8, 2 * reach), np.int32)
     ws.candidates = np.zeros(CANDIDATE_ROOM, Block.dtype)
+    ws.candidate_errors, ws.variant = np.zeros(CANDIDATE_ROOM, np.int32), np.zeros(1, Block.dtype)
     ws.predictors = np.zeros(2, Motion.dtype)
     return ws

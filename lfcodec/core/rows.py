@@ -1,8 +1,9 @@
 """Moving rectangles of numbers about, a vector at a time."""
 
-from lfcodec.core.state import SAMPLE_MAX
+from lfcodec.core.blocks import Rect
+from lfcodec.core.state import SAMPLE_MAX, Geometry
 from lfcodec.jit import Cursor, Int16s, Ints, Samples, Vec, inline, kernel
-from lfcodec.jit.simd import LANES, lane_numbers, load, select, splat, store, transpose_tile
+from lfcodec.jit.simd import LANES, lane_numbers, load, pick, select, splat, store, swap_lanes, transpose_tile
 
 
 @inline
@@ -69,3 +70,19 @@ def transpose(source: Ints, target: Ints, width: int, height: int) -> None:
     for y in range(0, height, LANES):
         for x in range(0, width, LANES):
             transpose_tile(source.at(y, x), target.at(x, y))
+
+
+@kernel
+def shrink_rect(chroma: Geometry, luma: Samples, area: Rect, target: Samples) -> None:
+    """For each chroma sample of an area, the mean of the luma samples that it covers."""
+    right, below = chroma.shift_x, chroma.shift_y
+    evens = 2 * lane_numbers()
+    for y in range(area.h):
+        rows = luma.at((area.y + y) << below, area.x << right)
+        for x in range(0, area.w, LANES):
+            sums = load(rows, 0, x << right) + load(rows, below, x << right)
+            if right:
+                rest = load(rows, 0, 2 * x + LANES) + load(rows, below, 2 * x + LANES)
+                sums, rest = sums + swap_lanes(sums, 1), rest + swap_lanes(rest, 1)
+                sums = select(evens < LANES, pick(sums, evens), pick(rest, evens))
+            store_within(target, y, x, area.w, (sums + (1 << right)) >> (1 + right))

@@ -9,7 +9,7 @@ Specification 5 and 7.2.
 from typing import Annotated
 
 from lfcodec.core.blocks import BLOCKS_PER_CTU, CTU_UNITS, Block, Motion, Rect
-from lfcodec.jit import Bytes, Cursor, Int16s, Ints, Packed, Samples, Struct, inline
+from lfcodec.jit import Bytes, Cursor, Int16s, Ints, Longs, Packed, Samples, Struct, inline
 
 SAMPLE_MAX = 65535
 MID_GREY = 32768
@@ -54,6 +54,17 @@ class Tools(Struct):
     bounded_error: int  # with `lossless`: samples may differ, within a bound
     fast_lossless: int  # with `lossless`: a simpler and faster sample coder
 
+    open_periods: int  # an intra picture may have leading pictures
+    chroma_qp: int  # each picture gives chroma a QP of its own
+    mixing: int
+    chroma_from_luma: int
+    merge_offsets: int
+    ranked_merge: int
+    wide_filter: int
+    merge_shading: int
+    optical_flow: int
+    lens_neighbours: int
+
 
 class Step(Struct):
     """From a lens to a neighbour, in 1/256 sample."""
@@ -78,6 +89,7 @@ class Geometry(Struct):
     margin: int  # the overhang plus the reach of any filter
     edge_period_x: int  # the margin repeats the outermost samples with this period
     edge_period_y: int
+    is_chroma: bool
     black: int  # the level that shading leaves unchanged
     gain: Samples  # the lens shading at each sample, margin included
     inverse_gain: Samples
@@ -119,6 +131,7 @@ class Coding(Struct):
     reference_count: int
     max_hypotheses: int
     qp: int
+    chroma_qp: int
     blocks: Cursor[Block]  # BLOCKS_PER_CTU places for each CTU, filled in coding order
     block_counts: Ints  # per CTU
     owners: Ints  # per unit, its index in `blocks`
@@ -151,13 +164,19 @@ class Workspace(Struct):
     transposed: Ints  # a block with its rows and columns swapped
     first_pass: Ints  # the result of the first of two passes over a block
     between_cells: Ints  # a 4D transform's result between its steps across and within cells
+    guide: Samples  # luma at the size of chroma
     filtered_rows: Ints  # eight CTUs high
     taps: Taps
     border: Ints  # the neighbours of an intra block, and the same transposed
     border_transposed: Ints
     lines: Ints  # a few rows as long as a border
     candidates: Cursor[Block]
+    candidate_errors: Ints
+    variant: Cursor[Block]  # one block's motion, held for a moment
     predictors: Cursor[Motion]
+    flow_sums: Ints  # per 8x8 tile of the block; see `predict.flow`
+    flow_shifts: Cursor[Motion]
+    fit_sums: Longs  # see `predict.from_luma`
 
     matrices: Ints  # see `residual.dct`
     sheared: Int16s  # see `residual.shear`
@@ -171,6 +190,11 @@ def plane_rect(sequence: Sequence, rect: Rect, plane: int) -> Rect:
     right = ((rect.x + rect.w) * sequence.unit_w) >> geometry.shift_x
     bottom = ((rect.y + rect.h) * sequence.unit_h) >> geometry.shift_y
     return Rect(x, y, right - x, bottom - y)
+
+
+@inline
+def plane_qp(coding: Coding, geometry: Geometry) -> int:
+    return coding.chroma_qp if geometry.is_chroma else coding.qp
 
 
 @inline

@@ -14,6 +14,8 @@ from lfcodec.decoder.wrapping import Wrapping
 from lfcodec.errors import StreamError
 from lfcodec.frame import Frame
 
+_KEYS = 2  # about how many pictures an open period leaves stored for the next
+
 
 class DecodesPictures(Protocol):
     def decode(self, header: PictureHeader, order: int, data: bytes) -> Frame:
@@ -42,6 +44,7 @@ class CheckedDecoder:
         self._header, self._team = header, team
         self._decoder: DecodesPictures | None = None  # made late: reading a header must allocate nothing
         self._stored = 0
+        self.has_intra = False  # whether the latest intra picture was decoded
 
     @cached_property
     def _wrapping(self) -> Wrapping:
@@ -50,7 +53,10 @@ class CheckedDecoder:
     def decode(self, picture: CodedPicture, waiting: int = 0) -> Frame:
         """`waiting` is how many decoded frames the caller holds."""
         header, format = picture.header, self._header.format
-        self._stored = 0 if header.is_intra else self._stored
+        self._stored = (
+            self._stored if not header.is_intra else min(self._stored, _KEYS * bool(header.leading))
+        )
+        self.has_intra &= not header.is_intra
         try:
             check_memory(format, self._stored, waiting)
             self._decoder = self._decoder or self.new_decoder()
@@ -64,6 +70,7 @@ class CheckedDecoder:
             raise OutOfMemory(f"{picture.place}: {shortage(format)}") from None
         except StreamError as cause:
             raise type(cause)(f"{picture.place}: {cause}") from None
+        self.has_intra |= header.is_intra
         self._stored += header.is_stored - len(header.dropped)
         return frame
 

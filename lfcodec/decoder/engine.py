@@ -3,13 +3,18 @@
 Specification 4.2 and 7.2.
 """
 
+from copy import deepcopy
+from typing import NamedTuple
+
 import numpy as np
 
 from lfcodec.bitstream.arithmetic import Coder
 from lfcodec.bitstream.coefficients import Syntax
-from lfcodec.bitstream.contexts import ContextMemory
+from lfcodec.bitstream.contexts import ContextMemory, context_families
 from lfcodec.bitstream.expectation import new_expectation
+from lfcodec.bitstream.filter_syntax import FilterMemory
 from lfcodec.bitstream.headers import MAX_STORED, PictureHeader, SequenceHeader
+from lfcodec.bitstream.mixing import new_mixer
 from lfcodec.core.blocks import Rect
 from lfcodec.core.conversion import export_frame, frame_areas
 from lfcodec.core.geometry import build_sequence, ctu_side, new_plane, picture_offset
@@ -23,6 +28,14 @@ from lfcodec.frame import Frame
 from lfcodec.predict.shading import Shading, complete_band, paint_gain, rates_struct
 from lfcodec.residual.dct import all_matrices
 from lfcodec.residual.shear import sheared_matrices
+
+
+class _IntraState(NamedTuple):
+    """What the engine knew just after an intra picture."""
+
+    order: int
+    contexts: ContextMemory
+    filters: FilterMemory
 
 
 class Engine:
@@ -44,6 +57,8 @@ class Engine:
         self.stored: list[Picture] = []  # newest first
         self._spare_pictures: list[Picture] = []
         self._context_memory = ContextMemory(header.tools.lens_tree)
+        self._intra: _IntraState | None = None  # while its leading pictures are being coded
+        self._leading_left = 0
 
     def new_syntax(self, coder: Coder, ws: Workspace) -> Syntax:
         return Syntax(coder=coder, ws=ws, expectation=new_expectation(ctu_side(self.sequence)))
@@ -51,7 +66,8 @@ class Engine:
     def begin(self, header: PictureHeader, order: int) -> np.ndarray:
         """Set `coding` up for a picture, and return the contexts that it starts with."""
         if header.is_intra:
-            self._drop(range(len(self.stored)))
+            self._end_leading()
+            self._drop(range(0 if header.leading else len(self.stored)))
             self.loop_filter.forget()
         if max(header.references + header.dropped, default=-1) >= len(self.stored):
             raise StreamError("the stream is invalid: a picture names a reference that does not exist")
@@ -63,11 +79,19 @@ class Engine:
         references.sort(key=lambda other: (abs(other.order - order), other.order))
         coding, tools = self.coding, self.sequence.tools
         coding.pictures, coding.reference_count = [picture, *references], len(references)
-        coding.qp = header.qp
+        coding.qp, coding.chroma_qp = header.qp, header.qp + header.chroma_offset
         inter_hypotheses = 2 + tools.extra_hypotheses if header.allows_bi else 1
         coding.max_hypotheses = tools.self_similarity if header.is_intra else inter_hypotheses
         coding.owners.fill(NO_BLOCK)
         return self._context_memory.start(header.is_intra, header.context_slot)
+
+    def set_mixer(self, coder: Coder) -> None:
+        """Call this after `begin`, for the coder that reads or writes the picture."""
+        if self.sequence.tools.mixing:
+            coder.mixer, coder.is_mixing = (
+                new_mixer(self._context_memory.corrections, context_families()),
+                True,
+            )
 
     def export(self) -> Frame:
         return export_frame(self.coding.pictures[0], self.format, self.sequence, self.areas, self.team)
@@ -79,6 +103,22 @@ class Engine:
         if header.is_stored:
             self.prepare_reference(picture)
         (self.stored if header.is_stored else self._spare_pictures).insert(0, picture)
+        if header.leading:
+            self._intra = _IntraState(
+                picture.order, deepcopy(self._context_memory), self.loop_filter.memory.copy()
+            )
+        self._leading_left = header.leading if header.is_intra else max(self._leading_left - 1, 0)
+        if self._leading_left == 0:
+            self._end_leading()
+
+    def _end_leading(self) -> None:
+        """Forget the leading pictures and all before them, so that a seek can leave them out."""
+        if self._intra is not None:
+            intra, self._intra = self._intra, None
+            self._drop(
+                tuple(place for place, picture in enumerate(self.stored) if picture.order != intra.order)
+            )
+            self._context_memory, self.loop_filter.memory = intra.contexts, intra.filters
 
     def prepare_reference(self, picture: Picture) -> None:
         sequence = self.sequence

@@ -1,13 +1,14 @@
 """A stream's pictures in coding order, with the frame that each one shows. Nothing is decoded here.
 
-Intra periods are closed, and an intra picture states its frame number. So the headers alone tell
-whether pictures are missing or repeated, where decoding can resume after damage, and where a seek starts.
+An intra picture states its frame number, and how many *leading* pictures follow it in the stream although
+they are shown before it. Only those may refer to the period before. So the headers alone tell whether
+pictures are missing or repeated, where decoding can resume after damage, and where a seek starts.
 
 Specification 2.3 and 4.1.
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 from lfcodec.bitstream.fields import Fields
@@ -28,6 +29,11 @@ class CodedPicture:
     data: bytes  # what follows the header
     offset: int
     size: int  # of the whole packet
+
+    @property
+    def first_frame(self) -> int:
+        """Of an intra picture and its leading pictures."""
+        return self.frame - self.header.leading
 
     @property
     def place(self) -> str:
@@ -53,6 +59,7 @@ class PictureReader:
         self._early: set[int] = set()  # the later frames that one has
         self._period = -1  # the frame of the latest intra picture
         self._held: CodedPicture | None = None  # an intra picture for the next `read` to return
+        self._skips_leading = False  # those of the latest intra picture, since their references are missing
         self._has_ended = False
 
     @property
@@ -61,6 +68,14 @@ class PictureReader:
 
     def read(self) -> CodedPicture | None:
         """The next picture, or None at the end. After a StreamError, only `resume` leads on."""
+        while (picture := self._read_any()) and self._skips_leading:
+            if picture.header.is_intra:
+                return replace(picture, header=replace(picture.header, leading=0))
+            if picture.frame > self._period:
+                break
+        return picture
+
+    def _read_any(self) -> CodedPicture | None:
         if self._held is not None:
             return self._accept(self._held)
         if self._has_ended:
@@ -75,10 +90,15 @@ class PictureReader:
             self._finish(packet)
             return None
         self._check_order(picture)
+        self._skips_leading &= not picture.header.is_intra
         return self._accept(picture)
 
-    def resume(self) -> int | None:
-        """Go to the next sound intra picture, and return its frame number; None if there is none."""
+    def resume(self, has_intra: bool = False) -> int | None:
+        """Go to the next sound intra picture, and return the first frame that can be decoded from there.
+
+        `has_intra` says that the decoder has the latest intra picture. If that is all that lies before the
+        leading pictures of the next one, they are not lost. Returns None if there is no intra picture.
+        """
         while self._held is None and not self._has_ended:
             if (packet := self._packets.find_sync()) is None:
                 self._has_ended = True
@@ -89,7 +109,10 @@ class PictureReader:
                 continue
             if picture.frame > self._period:
                 self._held = picture
-        return self._held.frame if self._held else None
+        if self._held is None:
+            return None
+        self._skips_leading = not (has_intra and self._held.first_frame == self._period + 1)
+        return self._held.frame if self._skips_leading else self._held.first_frame
 
     def seek(self, frame: int) -> None:
         """Go to the intra picture that a frame depends on. A pipe can do this only before it is read."""
@@ -120,21 +143,23 @@ class PictureReader:
         if packet.kind != PICTURE:
             raise StreamError(f"the stream is invalid: a packet of type {packet.kind} is out of place")
         fields = Fields(packet.payload)
-        header = code_picture_header(fields, PictureHeader(), packet.follows_sync)
+        header = code_picture_header(fields, PictureHeader(), packet.follows_sync, self.header.tools)
         frame = header.position + (0 if header.is_intra else self._due)
-        number = frame if header.is_intra else self._number
+        number = frame - header.leading if header.is_intra else self._number
         return CodedPicture(number, frame, header, fields.log, fields.rest(), packet.offset, packet.size)
 
     def _check_order(self, picture: CodedPicture) -> None:
         if not picture.header.is_intra:
             if self._period < 0:
                 problem = "the first picture is not an intra picture"
+            elif self._due < self._period < picture.frame:
+                problem = f"frame {picture.frame} comes before the leading picture of frame {self._due}"
             elif picture.frame in self._early:
                 problem = f"frame {picture.frame} comes twice"
             else:
                 return
-        elif picture.frame != self._due or self._early:
-            problem = f"frame {self._due} is due, but an intra period starts with frame {picture.frame}"
+        elif picture.first_frame != self._due or self._early:
+            problem = f"frame {self._due} is due, but an intra period starts with frame {picture.first_frame}"
             self._held = picture if picture.frame > self._period else None  # it is sound itself
         else:
             return
@@ -143,7 +168,7 @@ class PictureReader:
 
     def _accept(self, picture: CodedPicture) -> CodedPicture:
         if picture.header.is_intra:
-            self._period = self._due = picture.frame
+            self._period, self._due = picture.frame, picture.first_frame
             self._early, self._held = set(), None
         self._number = picture.number + 1
         self._early.add(picture.frame)
@@ -194,4 +219,4 @@ class PictureReader:
                 break
         self._tape.rewind()
         self._start_afresh()
-        self._held = intra
+        self._held, self._skips_leading = intra, True

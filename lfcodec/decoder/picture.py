@@ -9,7 +9,7 @@ Specification 7.1.
 import numpy as np
 
 from lfcodec.bitstream.arithmetic import READING, Coder, check_not_overrun, new_coder
-from lfcodec.bitstream.filter_syntax import code_plane_filter
+from lfcodec.bitstream.filter_syntax import code_noise_levels, code_plane_filter
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.bitstream.tree_syntax import code_ctu_row
 from lfcodec.core.team import Team
@@ -32,11 +32,14 @@ class PictureDecoder:
     def decode(self, header: PictureHeader, order: int, data: bytes) -> Frame:
         engine, loop_filter = self.engine, self.engine.loop_filter
         coder = self.new_reader(engine.begin(header, order), data)
+        engine.set_mixer(coder)
         self._observer.start_picture(coder)
+        if engine.sequence.tools.wide_filter:
+            code_noise_levels(coder, loop_filter.memory, loop_filter.memory.noise_levels)
         filters = {
             plane: chosen
             for plane, wiener in enumerate(loop_filter.wieners)
-            if (chosen := code_plane_filter(coder, wiener, plane, loop_filter.recent[plane], None))
+            if (chosen := code_plane_filter(coder, wiener, plane, loop_filter.memory.recent[plane], None))
         }
         self._observer.before_blocks()
         self._decode_blocks(coder)

@@ -18,12 +18,22 @@ from lfcodec.core.rows import clip_sample, copy_rect, store_within
 from lfcodec.core.state import LUMA, Workspace, first_block_index, levels_at, plane_rect, shape_of
 from lfcodec.jit import Ints, kernel
 from lfcodec.jit.simd import LANES, load
+from lfcodec.predict.flow import has_flow, predict_with_flow
+from lfcodec.predict.from_luma import predict_from_luma
 from lfcodec.predict.inter import predict_inter
 from lfcodec.predict.intra import gather_border, predict_intra
-from lfcodec.predict.merge import copy_motion, list_merge_candidates
+from lfcodec.predict.merge import list_merge_candidates
+from lfcodec.predict.merge_changes import apply_merge_changes
 from lfcodec.predict.overlap import overlap_edges
 from lfcodec.predict.shading import flatten
-from lfcodec.predict.vectors import base_vector, limited, list_predictors, precision_shift, time_distance
+from lfcodec.predict.vectors import (
+    base_vector,
+    copy_motion,
+    limited,
+    list_predictors,
+    precision_shift,
+    time_distance,
+)
 from lfcodec.residual.quantise import decode_residual
 from lfcodec.residual.transform import RESIDUAL_SHIFT
 
@@ -35,6 +45,7 @@ def derive_motion(ws: Workspace, block: Block) -> None:
     if block.merge_index != NOT_MERGED:
         if list_merge_candidates(ws, block.rect, block.merge_index + 1) > block.merge_index:
             copy_motion(ws.candidates[block.merge_index], block)
+            apply_merge_changes(ws, block)
         else:
             block.motions[0], block.count, block.is_shaded = Motion(0, 0, SELF, 0), 1, False  # grey
         block.count = min(block.count, MAX_HYPOTHESES - block.sent_count)
@@ -50,10 +61,14 @@ def derive_motion(ws: Workspace, block: Block) -> None:
 @kernel
 def predict(ws: Workspace, block: Block, plane: int, out: Ints) -> None:
     sequence = ws.coding.sequence
-    if block.is_intra:
+    if block.is_from_luma and plane != LUMA:
+        predict_from_luma(ws, block, plane, out)
+    elif block.is_intra:
         gather_border(ws, block.rect, plane)
         shape = shape_of(sequence.geometries[plane], plane_rect(sequence, block.rect, plane))
         predict_intra(ws, shape, block.luma_mode if plane == LUMA else block.chroma_mode, out)
+    elif sequence.tools.optical_flow and has_flow(ws, block):
+        predict_with_flow(ws, block, plane, out)
     else:
         predict_inter(ws, block, plane, out)
         if plane == LUMA and sequence.tools.overlap:
@@ -66,7 +81,12 @@ def _add_residual(ws: Workspace, block: Block, rect: Rect, plane: int) -> None:
     area = plane_rect(coding.sequence, rect, plane)
     geometry = coding.sequence.geometries[plane]
     decode_residual(
-        ws, geometry, levels_at(coding, plane, area), residual, shape_of(geometry, area), block.disparity
+        ws,
+        geometry,
+        levels_at(coding, plane, area),
+        residual,
+        shape_of(geometry, area),
+        block.disparity,
     )
     samples = coding.pictures[SELF].planes[plane].samples.at(area.y, area.x)
     for y in range(area.h):
@@ -87,19 +107,27 @@ def _add_luma_residuals(ws: Workspace, block: Block, rect: Rect, number: int) ->
 
 
 @kernel
+def reconstruct_plane(ws: Workspace, block: Block, plane: int) -> None:
+    area = plane_rect(ws.coding.sequence, block.rect, plane)
+    predict(ws, block, plane, ws.prediction)
+    copy_rect(
+        ws.prediction, ws.coding.pictures[SELF].planes[plane].samples.at(area.y, area.x), area.w, area.h
+    )
+    if plane == LUMA:
+        _add_luma_residuals(ws, block, block.rect, 0)
+    elif (block.chroma_coded >> plane) & 1:
+        _add_residual(ws, block, block.rect, plane)
+
+
+@kernel
 def reconstruct_block(ws: Workspace, block: Block) -> None:
     """Write the samples of block `ws.index`, whose motion is derived, into the picture."""
     sequence = ws.coding.sequence
     for plane in range(sequence.plane_count):
-        area, target = plane_rect(sequence, block.rect, plane), ws.coding.pictures[SELF].planes[plane]
-        predict(ws, block, plane, ws.prediction)
-        copy_rect(ws.prediction, target.samples.at(area.y, area.x), area.w, area.h)
-        if plane == LUMA:
-            _add_luma_residuals(ws, block, block.rect, 0)
-        elif (block.chroma_coded >> plane) & 1:
-            _add_residual(ws, block, block.rect, plane)
+        reconstruct_plane(ws, block, plane)
         if sequence.tools.shading and sequence.tools.self_similarity:
-            flatten(sequence.geometries[plane], target, area)
+            target = ws.coding.pictures[SELF].planes[plane]
+            flatten(sequence.geometries[plane], target, plane_rect(sequence, block.rect, plane))
 
 
 @kernel

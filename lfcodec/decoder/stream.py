@@ -95,7 +95,7 @@ class Decoder:
             except StreamError as error:
                 if not self._keep_going or isinstance(error, OutOfMemory):
                     raise
-                resumed = self._recover(error, due, waiting)
+                resumed = self._recover(error, due, waiting, pictures.has_intra)
                 for number in sorted(waiting):
                     yield number, waiting.pop(number)
                     due = number + 1
@@ -107,9 +107,9 @@ class Decoder:
                 yield due, waiting.pop(due)
                 due += 1
 
-    def _recover(self, error: StreamError, due: int, kept: Iterable[int]) -> int | None:
+    def _recover(self, error: StreamError, due: int, kept: Iterable[int], has_intra: bool) -> int | None:
         """Note the error and what it costs. Returns the frame at which decoding resumes, if any."""
-        resumed = self._reader.resume()
+        resumed = self._reader.resume(has_intra)
         end = self._reader.frame_count if resumed is None else resumed
         self.errors.append(StreamError(f"{error}; {_describe_loss(due, sorted(kept), end)}"))
         return resumed

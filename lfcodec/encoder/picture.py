@@ -20,17 +20,18 @@ from lfcodec.bitstream.arithmetic import (
 from lfcodec.bitstream.coefficients import Syntax
 from lfcodec.bitstream.contexts import CONTEXT_COUNT
 from lfcodec.bitstream.fields import Fields
-from lfcodec.bitstream.filter_syntax import code_plane_filter
+from lfcodec.bitstream.filter_syntax import code_noise_levels, code_plane_filter
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, frame_hash
 from lfcodec.bitstream.tree_syntax import code_ctu, code_ctu_row
 from lfcodec.core.state import Picture
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
+from lfcodec.encoder.blocks.block_cost import error_weight
 from lfcodec.encoder.blocks.decider import Decider, Effort
 from lfcodec.encoder.blocks.setup import new_decider
 from lfcodec.encoder.blocks.tree_decision import decide_ctu
-from lfcodec.encoder.filters.filter_decision import choose_filters
-from lfcodec.encoder.quality import lambda_of, set_quality
+from lfcodec.encoder.filters.filter_decision import choose_filters, choose_noise_levels
+from lfcodec.encoder.quality import set_quality
 from lfcodec.filters.wiener import Filters
 from lfcodec.frame import Frame
 from lfcodec.jit import Ints, kernel
@@ -68,7 +69,8 @@ class PictureEncoder:
         """A picture packet's payload, and the reconstruction."""
         fields, writer = Fields(), new_writer(self._room)
         frame = self.write(writer, source, header)
-        code_picture_header(fields, replace(header, hash=frame_hash(frame, source.order)), header.is_intra)
+        header = replace(header, hash=frame_hash(frame, source.order))
+        code_picture_header(fields, header, header.is_intra, self.engine.sequence.tools)
         return fields.to_bytes() + finish_writing(writer), frame
 
     def write(self, writer: Coder, source: Picture, header: PictureHeader) -> Frame:
@@ -76,10 +78,11 @@ class PictureEncoder:
         engine = self.engine
         contexts = engine.begin(header, source.order)
         for d in self.deciders:
-            set_quality(d, header.qp)
+            set_quality(d, header.qp, header.chroma_offset)
         self._decide(source, contexts)
         writer.contexts = contexts
-        self._filter(source, writer, lambda_of(header.qp))
+        engine.set_mixer(writer)
+        self._filter(source, writer)
         self._writers[0].coder = writer
         for row in range(engine.sequence.ctus_y):
             code_ctu_row(self._writers[0], row)
@@ -102,14 +105,19 @@ class PictureEncoder:
             adapter.coder = new_coder(WRITING, contexts)  # with no room, it only adapts the contexts
         team.run(rows, decide_row)
 
-    def _filter(self, source: Picture, writer: Coder, lam: float) -> None:
-        loop_filter, pricing = self.engine.loop_filter, self.deciders[0].coder
+    def _filter(self, source: Picture, writer: Coder) -> None:
+        loop_filter, d = self.engine.loop_filter, self.deciders[0]
+        pricing = d.coder
+        if self.engine.sequence.tools.wide_filter:
+            levels = choose_noise_levels(self.engine.coding, source, loop_filter.memory.noise_levels)
+            code_noise_levels(writer, loop_filter.memory, levels)
         pricing.contexts = writer.contexts
         refresh_prices(pricing, CONTEXT_COUNT)
 
         def choose_and_write(plane: int) -> Filters | None:
             original, wiener = source.planes[plane].samples, loop_filter.wieners[plane]
+            lam = d.lam / error_weight(d, plane)
             filters = choose_filters(loop_filter, plane, original, pricing, lam, self.engine.team)
-            return code_plane_filter(writer, wiener, plane, loop_filter.recent[plane], filters)
+            return code_plane_filter(writer, wiener, plane, loop_filter.memory.recent[plane], filters)
 
         loop_filter.run(range(len(loop_filter.wieners)), choose_and_write)

@@ -4,6 +4,7 @@ import math
 
 from lfcodec.core.state import MAX_CODED_QP
 from lfcodec.encoder.blocks.decider import Decider
+from lfcodec.encoder.blocks.trellis_group import Quality
 from lfcodec.residual.quantise import STEP_BITS, quantiser_step
 
 _LAMBDA_PER_SQUARED_STEP = 0.09
@@ -11,7 +12,7 @@ _SMALLEST_WORTHWHILE = 0.65  # in steps: a group with no larger coefficient neve
 
 # Added to the QP, by layer. A picture that many others are predicted from deserves more bits.
 # In low delay that is only the intra picture: every other is the main reference of just one.
-CASCADES = {"ai": (0,), "ld": (-3, 2, 2, 2), "ra": (-2, 0, 2, 3, 4, 5)}
+CASCADES = {"ai": (0,), "ld": (-3, 2, 2, 2), "ra": (-2, 0, 2, 3, 4, 5, 6)}
 
 
 def step_of(qp: int, is_dependent: int = 0) -> float:
@@ -24,13 +25,24 @@ def lambda_of(qp: int) -> float:
     return _LAMBDA_PER_SQUARED_STEP * step_of(qp) * step_of(qp)
 
 
-def set_quality(d: Decider, qp: int) -> None:
+def chroma_qp_offset(qp: int) -> int:
+    return -min(3, qp)
+
+
+def chroma_weight(offset: int) -> float:
+    """What an error in chroma costs, beside the same error in luma."""
+    return 2 ** (-offset / 3)
+
+
+def set_quality(d: Decider, qp: int, chroma_offset: int = 0) -> None:
     d.lam, d.root_lam = lambda_of(qp), math.sqrt(lambda_of(qp))
-    d.trellis.lam = d.lam
-    d.trellis.step, d.trellis.threshold = (
-        step_of(qp, d.trellis.is_dependent),
-        int(step_of(qp) * _SMALLEST_WORTHWHILE),
-    )
+    d.chroma_weight = chroma_weight(chroma_offset)
+    d.trellis.qualities = [
+        Quality(
+            lam=lam, step=step_of(q, d.trellis.is_dependent), threshold=int(step_of(q) * _SMALLEST_WORTHWHILE)
+        )
+        for q, lam in ((qp, d.lam), (qp + chroma_offset, d.lam / d.chroma_weight))
+    ]
 
 
 def picture_qp(base: int, gop: str, layer: int) -> int:

@@ -11,23 +11,23 @@ from operator import mul
 
 from lfcodec.config import MAX_QP, EncoderConfig
 from lfcodec.core.state import MAX_CODED_QP
-from lfcodec.encoder.gop import Plan, layer_of
+from lfcodec.encoder.gop import Plan, Structure
 from lfcodec.encoder.quality import picture_qp
 from lfcodec.frame import VideoFormat
 
 _SIZES = list(accumulate(repeat(0.87, MAX_CODED_QP), mul, initial=1.0))  # by QP
 # Typical complexity by layer, relative to an intra picture's; it serves until the layer has been seen.
-_SHARES = {"ai": (1.0,), "ld": (1.0, 0.25, 0.2, 0.2), "ra": (1.0, 0.5, 0.3, 0.17, 0.09, 0.04)}
+_SHARES = {"ai": (1.0,), "ld": (1.0, 0.25, 0.2, 0.2), "ra": (1.0, 0.5, 0.3, 0.17, 0.09, 0.04, 0.02)}
 _MEMORY = 0.15  # the weight of the newest picture in a layer's complexity, once it has settled
 _HORIZON_SECONDS = 2
 _MOST_RETRIES = 2
 
 
 class RateControl:
-    def __init__(self, config: EncoderConfig, format: VideoFormat) -> None:
+    def __init__(self, config: EncoderConfig, format: VideoFormat, structure: Structure) -> None:
         assert config.bitrate is not None
         self.frame_count: int | None = None
-        self._gop, self._period = config.gop, config.intra_period
+        self._structure, self._gop = structure, structure.gop
         self._budget = config.bitrate * 125 / float(format.fps)  # bytes for each frame
         self._horizon = min(max(int(_HORIZON_SECONDS * format.fps), 8), 1000)
         self._first_guess = format.width * format.height * 4.0
@@ -40,7 +40,7 @@ class RateControl:
     def base_qp(self, plan: Plan) -> int:
         end = self._end_of_horizon(plan.frame)
         layers = Counter(
-            layer_of(frame, self._gop, self._period, self.frame_count)
+            self._structure.layer_of(frame, self.frame_count)
             for frame in range(self._next, end)
             if frame not in self._ahead
         )
@@ -81,9 +81,9 @@ class RateControl:
 
     def _end_of_horizon(self, frame: int) -> int:
         """In random access it ends with an intra period, so that each period pays for its own start."""
-        end = frame + self._horizon
-        if self._gop == "ra" and self._period <= 2 * self._horizon:
-            end = -(-end // self._period) * self._period
+        end, period = frame + self._horizon, self._structure.period
+        if self._gop == "ra" and period <= 2 * self._horizon:
+            end = -(-end // period) * period + self._structure.is_open
         return min(end, self.frame_count) if self.frame_count and self.frame_count > frame else end
 
     def _complexity(self, layer: int) -> float:

@@ -1,7 +1,8 @@
 """Schedules a sequence's pictures: collects frames until a hierarchy can be planned, and codes it."""
 
+import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.bitstream.packets import PICTURE, SYNC, make_packet
@@ -10,9 +11,9 @@ from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
 from lfcodec.encoder.analysis.lookahead import REACH, Lookahead
 from lfcodec.encoder.blocks.setup import new_effort
-from lfcodec.encoder.gop import HIERARCHY, Plan, plan_hierarchy, plan_intra, plan_low_delay
+from lfcodec.encoder.gop import Plan, Structure, plan_channel, plan_hierarchy, plan_intra, plan_low_delay
 from lfcodec.encoder.picture import PictureEncoder
-from lfcodec.encoder.quality import picture_qp
+from lfcodec.encoder.quality import chroma_qp_offset, picture_qp
 from lfcodec.encoder.rate_control import RateControl
 from lfcodec.frame import Frame
 
@@ -42,13 +43,37 @@ class SequenceEncoder:
         effort = new_effort(self._switches, config.me or _DEFAULT_SEARCHES[config.tools])
         self._pictures = PictureEncoder(header, team, effort, self._switches)
         self._lookahead = Lookahead(self._pictures.engine, self._pictures.deciders)
+        self._stride = header.format.stack.channel_stride if header.format.stack else 1
+        self._structure = self._choose_structure(bool(header.tools.open_periods))
         self._base_qp = config.qp
         self.trailers: dict[int, bytes] = {}  # by frame: what follows its picture's data
-        self._rate = RateControl(config, header.format) if config.bitrate else None
+        self._rate = RateControl(config, header.format, self._structure) if config.bitrate else None
         self._frames: dict[int, Frame] = {}  # those not yet coded, and the last few that are
         self._coded: dict[int, CodedFrame] = {}  # until they are due
         self._received = self._next_to_show = start
-        self._keys: list[int] = []
+        self._keys: list[int] = []  # the last two of this period
+        self._wanted = range(sys.maxsize)  # the frames whose pictures go into the stream
+
+    def _choose_structure(self, is_open: bool) -> Structure:
+        gop, period = self._config.gop, self._config.intra_period
+        if gop != "ra":
+            return Structure(gop, int(gop == "ai"))
+        if self._stride > 1:  # a hierarchy for each channel would store too many pictures
+            return Structure("ld", period)
+        return Structure(gop, period, self._switches.hierarchy, is_open)
+
+    def confine_to_period(self) -> range:
+        """Write only the first intra period's part of the stream. Returns the frames to push for that.
+
+        An open period's part ends with the next intra picture and its leading pictures. Its own intra picture
+        belongs to the part before, and is coded again here only to serve as a reference.
+        """
+        start, period = self._next_to_show, self._structure.period
+        if not self._structure.is_open:
+            return range(start, start + period)
+        self._wanted = range(start + 1 if start else 0, start + period + 1)
+        self._received = max(start - REACH, 0)
+        return range(self._received, self._wanted.stop + REACH)
 
     def expect(self, frame_count: int) -> None:
         """Knowing where the sequence ends lets the rate control land on its target there."""
@@ -56,37 +81,47 @@ class SequenceEncoder:
             self._rate.frame_count = frame_count
 
     def push(self, frame: Frame) -> bytes:
-        number, config = self._received, self._config
+        number, structure = self._received, self._structure
         self._frames[number], self._received = frame, number + 1
-        if config.gop == "ai" or (config.gop == "ld" and number == 0):
-            return self._code(plan_intra(number, config.gop == "ai"))
-        if config.gop == "ld":
-            return self._code(plan_low_delay(number, self._switches.references))
-        if self._received % config.intra_period == 0:
-            return self.flush()
-        key = self._keys[-1] if self._keys else self._next_to_show
-        return self._code_hierarchy(key + HIERARCHY) if number == key + HIERARCHY + REACH else b""
+        if structure.gop != "ra":
+            return self._code(self._plan_in_order(number))
+        ends_closed_period = not structure.is_open and structure.is_intra(number + 1)
+        return self._code_through(number if ends_closed_period else number - REACH, is_end=False)
 
     def flush(self) -> bytes:
-        """Code all frames that wait, which ends an intra period."""
-        data = b""
-        while self._next_to_show < self._received:
-            key = self._keys[-1] if self._keys else self._next_to_show
-            data += self._code_hierarchy(min(key + HIERARCHY, self._received - 1))
-        self._keys, self._frames = [], {}
+        """Code all frames that wait."""
+        return self._code_through(self._received - 1, is_end=True)
+
+    def _plan_in_order(self, number: int) -> Plan:
+        structure, count = self._structure, self._switches.references
+        if structure.is_intra(number):
+            return plan_intra(number, structure.period == 1)
+        if self._stride > 1:
+            return plan_channel(number, structure.period_start(number), self._stride, count)
+        return plan_low_delay(number, count)
+
+    def _code_through(self, limit: int, is_end: bool) -> bytes:
+        """Random access: code each hierarchy that ends by frame `limit`, and at the end also a short one."""
+        data, structure = b"", self._structure
+        while (first := self._next_to_show) <= min(limit, self._wanted.stop - 1):
+            if structure.is_intra(first) and not (structure.is_open and self._keys):
+                is_last = is_end and first == limit
+                is_alone = structure.period == 1 or (is_last and not (structure.is_open and first))
+                if first == limit and not is_alone and not is_end:
+                    break  # it may yet turn out to be a still
+                self._keys, plans = [first], [plan_intra(first, is_alone)]
+            elif (last := structure.key_after(first - 1)) <= limit or is_end:
+                plans = self._plan_hierarchy(min(last, limit))
+            else:
+                break
+            data += b"".join([self._code(plan) for plan in plans])
         return data
 
-    def _code_hierarchy(self, last: int) -> bytes:
-        """Random access: the frames up to `last`, after the period's intra picture if that is still due."""
-        plans = []
-        if not self._keys:
-            self._keys = [self._next_to_show]
-            plans.append(plan_intra(self._next_to_show, last == self._next_to_show))
-        if last > self._keys[-1]:
-            earlier = self._keys[0] if len(self._keys) > 1 else None
-            plans += plan_hierarchy(self._keys[-1], last, earlier, self._switches.references)
-            self._keys = [self._keys[-1], last]
-        return b"".join([self._code(plan) for plan in plans])
+    def _plan_hierarchy(self, last: int) -> list[Plan]:
+        key, earlier = self._keys[-1], self._keys[0] if len(self._keys) > 1 else None
+        is_intra = self._structure.is_intra(last)
+        self._keys = [last] if is_intra else [key, last]
+        return plan_hierarchy(key, last, earlier, self._switches.references, is_intra)
 
     def statistics(self) -> dict:
         tools = self._pictures.engine.sequence.tools
@@ -117,26 +152,40 @@ class SequenceEncoder:
             self._on_frame(self._coded.pop(self._next_to_show))
             self._frames.pop(self._next_to_show - REACH, None)
             self._next_to_show += 1
-        return data
+        return data if plan.frame in self._wanted else b""
 
     def _attempt(self, plan: Plan) -> tuple[bytes, Frame, PictureHeader]:
-        gop, base_qp = self._config.gop, self._rate.base_qp(plan) if self._rate else self._base_qp
+        gop, base_qp = self._structure.gop, self._rate.base_qp(plan) if self._rate else self._base_qp
         is_still = plan.layer == 0 and not plan.kept
         header = self._header_for(plan, picture_qp(base_qp, "ai" if is_still else gop, plan.layer))
+        if self._pictures.engine.sequence.tools.chroma_qp:
+            header = replace(header, chroma_offset=chroma_qp_offset(header.qp))
         source = self._lookahead.load(self._frames[plan.frame], plan.frame)
-        near = [number for number in self._frames if 0 < abs(number - plan.frame) <= REACH]
         # From past frames alone, as in low delay, the filter would only make the picture lag.
-        if self._switches.temporal_filter and gop == "ra" and plan.layer < 2 and near:
-            source = self._lookahead.filter(
-                source, {number: self._frames[number] for number in near}, max(base_qp, 0)
-            )
+        if self._switches.temporal_filter and gop == "ra" and plan.layer < 2:
+            if neighbours := self._neighbours(plan.frame):
+                source = self._lookahead.filter(source, neighbours, max(base_qp, 0))
         payload, reconstruction = self._pictures.encode(source, header)
         payload += self.trailers.get(plan.frame, b"")
         return (SYNC if header.is_intra else b"") + make_packet(PICTURE, payload), reconstruction, header
 
+    def _neighbours(self, frame: int) -> dict[int, Frame]:
+        """The frames that the temporal filter may use. A closed period keeps to its own."""
+        structure = self._structure
+        return {
+            number: self._frames[number]
+            for number in range(frame - REACH, frame + REACH + 1)
+            if number != frame
+            and number in self._frames
+            and (structure.is_open or structure.period_start(number) == structure.period_start(frame))
+        }
+
     def _header_for(self, plan: Plan, qp: int) -> PictureHeader:
         if plan.layer == 0:
-            return PictureHeader(position=plan.frame, qp=qp, is_stored=plan.frame in plan.kept)
+            leading = plan.frame - self._next_to_show
+            return PictureHeader(
+                position=plan.frame, qp=qp, leading=leading, is_stored=plan.frame in plan.kept
+            )
         stored = [picture.order for picture in self._pictures.engine.stored]
         return PictureHeader(
             is_intra=False,

@@ -28,15 +28,29 @@ def encode(frames: Iterable[Frame], config: EncoderConfig | None = None) -> byte
         return b"".join([encoder.push(frame) for frame in frames]) + encoder.finish()
 
 
-def encode_period(first_frame: Frame, frames: Iterable[Frame], config: EncoderConfig, start: int) -> bytes:
-    """The part of the stream that holds the intra period beginning at frame `start`.
+def encode_period(
+    read: Callable[[range], Iterable[Frame]], frame_count: int, config: EncoderConfig, start: int
+) -> bytes:
+    """One part of a stream: that for the intra period beginning at frame `start`.
 
-    The parts of all periods, followed by `end_packet`, are the stream that `encode` writes.
+    `read` gives the frames of a range. The parts of all periods, followed by `end_packet`, are the stream
+    that `encode` writes.
     """
     with Encoder(config) as encoder:
-        if start > 0:
-            encoder._begin(first_frame, start)
-        return b"".join([encoder.push(frame) for frame in frames]) + encoder._flush()
+        (first_frame,) = read(range(1))
+        head = encoder._begin(first_frame, start, is_still=frame_count == 1)
+        needed = range(start, start + config.intra_period)
+        if isinstance(encoder._sequence, SequenceEncoder) and config.gop == "ra":
+            needed = encoder._sequence.confine_to_period()
+        earlier = range(needed.start - needed.start % config.intra_period, needed.start)
+        if earlier and encoder._wrapping.inner.tools.tone_curve:  # a curve depends on its period so far
+            for number, frame in zip(earlier, read(earlier), strict=True):
+                encoder._wrapper.wrap(frame, number)
+        encoder._next = needed.start
+        frames = read(range(needed.start, min(needed.stop, frame_count)))
+        return (
+            (b"" if start else head) + b"".join([encoder.push(frame) for frame in frames]) + encoder._flush()
+        )
 
 
 class Encoder:
@@ -117,7 +131,7 @@ class Encoder:
         self._wrapping = Wrapping(header)
         parts = inner, config, self._team, self._report, start
         if config.codes_samples:
-            self._sequence = LosslessEncoder(*parts)
+            self._sequence = LosslessEncoder(*parts, first_frame)
         else:
             self._sequence = (MultiviewEncoder if header.tools.views else SequenceEncoder)(*parts)
             self._sequence.trailers = self._trailers

@@ -13,7 +13,7 @@ import numpy as np
 
 from lfcodec.core.blocks import CTU_UNITS, QUAD, SELF, Block, Rect, child_rect, is_empty
 from lfcodec.core.rows import clip_sample
-from lfcodec.core.state import LUMA, Coding, Workspace, first_block_index, plane_rect
+from lfcodec.core.state import LUMA, Coding, Workspace, first_block_index, plane_qp, plane_rect
 from lfcodec.jit import Cursor, Vec, inline, kernel
 from lfcodec.jit.simd import LANES, lane_bits, load, select, splat, store, transpose_tile
 from lfcodec.residual.quantise import quantiser_step
@@ -58,7 +58,7 @@ def _edge_limit(coding: Coding, plane: int, x: int, y: int, edge: int) -> int:
     strength = 2 if first.is_intra or second.is_intra else 1 if is_coded else 0
     if strength == 0 and own != other and _moves_differently(first, second):
         strength = 1
-    step = 2 * quantiser_step(coding.qp, 0)  # in 16-bit samples
+    step = 2 * quantiser_step(plane_qp(coding, coding.sequence.geometries[plane]), 0)  # in 16-bit samples
     return (step * _LIMIT_PER_STEP[strength]) >> 8
 
 

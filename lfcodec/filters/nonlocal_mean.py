@@ -63,7 +63,7 @@ def new_nonlocal(sequence: Sequence) -> Nonlocal:
 
 
 @inline
-def _mismatch(tile: Samples, x: int, y: int) -> int:
+def mismatch(tile: Samples, x: int, y: int) -> int:
     """On every other row."""
     match = tile.at(y, x)
     upper = abs(load(tile, 1, 0) - load(match, 1, 0)) + abs(load(tile, 3, 0) - load(match, 3, 0))
@@ -73,23 +73,23 @@ def _mismatch(tile: Samples, x: int, y: int) -> int:
 
 
 @inline
-def _best_on_line(state: Nonlocal, tile: Samples, direction: int) -> tuple[int, int]:
+def best_on_line(state: Nonlocal, tile: Samples, direction: int) -> tuple[int, int]:
     offsets, best, lowest = state.offsets.at(direction, 0), 0, 1 << 40
     for index in range(state.distance_count):
-        error = _mismatch(tile, offsets[2 * index], offsets[2 * index + 1])
+        error = mismatch(tile, offsets[2 * index], offsets[2 * index + 1])
         if error < lowest:
             best, lowest = index, error
     return offsets[2 * best], offsets[2 * best + 1]
 
 
 @inline
-def _best_nearby(tile: Samples, x: int, y: int) -> tuple[int, int]:
+def best_nearby(tile: Samples, x: int, y: int) -> tuple[int, int]:
     """A step along x if that matches better, and then a step along y."""
-    lowest = _mismatch(tile, x, y)
-    before, after = _mismatch(tile, x - 1, y), _mismatch(tile, x + 1, y)
+    lowest = mismatch(tile, x, y)
+    before, after = mismatch(tile, x - 1, y), mismatch(tile, x + 1, y)
     if min(before, after) < lowest:
         x, lowest = x - 1 if before <= after else x + 1, min(before, after)
-    before, after = _mismatch(tile, x, y - 1), _mismatch(tile, x, y + 1)
+    before, after = mismatch(tile, x, y - 1), mismatch(tile, x, y + 1)
     return x, y if min(before, after) >= lowest else y - 1 if before <= after else y + 1
 
 
@@ -100,7 +100,7 @@ def _row_distance(tile: Samples, match: Samples, y: int) -> Vec:
 
 
 @inline
-def _gain(state: Nonlocal, y: int, x: int) -> Vec:
+def gain_at(state: Nonlocal, y: int, x: int) -> Vec:
     return load(state.geometry.gain, y, x) if state.is_shaded else splat(MIN_GAIN)
 
 
@@ -113,7 +113,7 @@ def _weight_by_distance(state: Nonlocal, distance: Vec, sharpness: int) -> Vec:
 
 
 @inline
-def _floor_divide(values: Vec, divisors: Vec) -> Vec:
+def floor_divide(values: Vec, divisors: Vec) -> Vec:
     """A Vec divides only what is not negative, so a whole multiple is added first."""
     return (values + divisors * _SAMPLE_RANGE) // divisors - _SAMPLE_RANGE
 
@@ -126,23 +126,23 @@ def _average_tile(state: Nonlocal, top: int, left: int, sums: Ints) -> None:
         store(sums, y, 0, splat(0))
         store(weights, y, 0, splat(_OWN_WEIGHT))
     for direction in range(state.direction_count):
-        offset_x, offset_y = _best_on_line(state, tile, direction)
-        offset_x, offset_y = _best_nearby(tile, offset_x, offset_y)
+        offset_x, offset_y = best_on_line(state, tile, direction)
+        offset_x, offset_y = best_nearby(tile, offset_x, offset_y)
         match = tile.at(offset_y, offset_x)
         above, middle = _row_distance(tile, match, -1), _row_distance(tile, match, 0)
         for y in range(TILE):
-            below, own_gain = _row_distance(tile, match, y + 1), _gain(state, top + y, left)
+            below, own_gain = _row_distance(tile, match, y + 1), gain_at(state, top + y, left)
             distance = ((above + middle + below) * own_gain) >> MIN_GAIN_BITS
             weight = _weight_by_distance(state, distance, sharpness)
             if state.is_shaded:  # a match on a darker spot is noisier
-                darker_by = max(own_gain - _gain(state, top + y + offset_y, left + offset_x), 0)
+                darker_by = max(own_gain - gain_at(state, top + y + offset_y, left + offset_x), 0)
                 weight = (weight * (MAX_GAIN - darker_by)) >> MAX_GAIN_BITS
             store(sums, y, 0, load(sums, y, 0) + weight * (load(match, y, 0) - load(tile, y, 0)))
             store(weights, y, 0, load(weights, y, 0) + weight)
             above, middle = middle, below
     for y in range(TILE):
-        change = _floor_divide(load(sums, y, 0), load(weights, y, 0))
-        change = (change * _gain(state, top + y, left)) >> MIN_GAIN_BITS
+        change = floor_divide(load(sums, y, 0), load(weights, y, 0))
+        change = (change * gain_at(state, top + y, left)) >> MIN_GAIN_BITS
         store(state.mean, top + y, left, clip_sample(load(state.plane.samples, top + y, left) + change))
 
 

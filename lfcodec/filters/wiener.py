@@ -12,7 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lfcodec.core.rows import clip_sample
-from lfcodec.core.state import LUMA, SAMPLE_MAX, Coding, Geometry, Sequence
+from lfcodec.core.state import LUMA, SAMPLE_MAX, Coding, Geometry, Sequence, plane_qp
+from lfcodec.filters.tap_tables import wide_taps
+from lfcodec.filters.taps import TapSet
 from lfcodec.jit import Bytes, Ints, Samples, Struct, Vec, inline, kernel
 from lfcodec.jit.simd import LANES, bit_length, load, splat, store, total
 from lfcodec.residual.quantise import quantiser_step
@@ -20,7 +22,7 @@ from lfcodec.residual.quantise import quantiser_step
 TILE = 8
 SWITCH_SIZE = 64  # the filter is on or off for squares of this many luma samples
 WEIGHT_BITS = 7
-MAX_WEIGHT = 255
+MAX_WEIGHT, MAX_WIDE_WEIGHT = 255, 1023
 ACTIVITIES, DIRECTIONS = 5, 3
 CLASSES = ACTIVITIES * DIRECTIONS
 NONLOCAL_TAPS = 2
@@ -54,9 +56,11 @@ class Wiener(Struct):
     tap_count: int  # the pairs, then the non-local taps if any
     offsets: Ints  # per pair (x, y): one tap there and one opposite
     class_count: int
+    max_weight: int
     limit: int  # no neighbour counts as further from the centre than this, which keeps edges sharp
     weights: Ints  # [class, tap]
     is_on: Bytes  # per square
+    tap_set: TapSet  # the wide filter has these in place of the pairs
 
 
 def tap_offsets(sequence: Sequence, plane: int) -> list[tuple[int, int]]:
@@ -81,6 +85,10 @@ def new_wiener(sequence: Sequence, plane: int) -> Wiener:
     wiener.tap_count = len(offsets) + (
         NONLOCAL_TAPS if sequence.tools.nonlocal_filter and plane == LUMA else 0
     )
+    if sequence.tools.wide_filter:
+        taps = wide_taps(sequence, plane)
+        wiener.tap_set, wiener.tap_count = TapSet(taps=taps, count=len(taps)), len(taps)
+    wiener.max_weight = MAX_WIDE_WEIGHT if sequence.tools.wide_filter else MAX_WEIGHT
     wiener.class_count = CLASSES if plane == LUMA else 1
     wiener.is_on = np.zeros((-(-luma.height // SWITCH_SIZE), -(-luma.width // SWITCH_SIZE)), np.uint8)
     return wiener
@@ -91,9 +99,10 @@ def coding_error(qp: int) -> int:
     return int(quantiser_step(qp, 0)) * _ERROR_PER_STEP // _EIGHTHS
 
 
-def difference_limit(coding: Coding) -> int:
+def difference_limit(coding: Coding, plane: int) -> int:
     """A 4D transform keeps the error lower for the same step."""
-    return min(coding_error(coding.qp) >> coding.sequence.tools.lens_tree, SAMPLE_MAX >> 2)
+    qp = plane_qp(coding, coding.sequence.geometries[plane])
+    return min(coding_error(qp) >> coding.sequence.tools.lens_tree, SAMPLE_MAX >> 2)
 
 
 @kernel

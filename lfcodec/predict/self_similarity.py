@@ -7,12 +7,30 @@ where a vector may point, and offers the vectors that the lattice suggests.
 Specification 11.3 and 12.3.
 """
 
-from lfcodec.core.blocks import CTU_UNITS, PIXEL_BITS, PIXEL_UNIT_BITS, SELF, Motion, Rect
+import numpy as np
+
+from lfcodec.core.blocks import BLOCKS_PER_CTU, CTU_UNITS, PIXEL_BITS, PIXEL_UNIT_BITS, SELF, Motion, Rect
 from lfcodec.core.state import LUMA, Workspace, neighbour_index
 from lfcodec.jit import inline, kernel
-from lfcodec.predict.interpolate import PHASE_BITS, PHASES, TAPS, TAPS_BEFORE, plane_vector
+from lfcodec.predict.interpolate import PHASE_BITS, PHASES, TAPS, TAPS_BEFORE, plane_vector, whole_samples
 
 LENS_CANDIDATES = 3
+EARLIER_LENSES = np.array([[-1, 0], [0, -1], [1, -1], [-1, 1]])  # lattice steps across and down
+# Across and down in steps that clear the block, then across and down in single lattice steps.
+AVERAGED_LENSES = np.array(
+    [[-1, 0, 0, 0], [0, -1, 0, 0], [-1, -1, 0, 0], [1, -1, 0, 0], [0, -1, 0, -1], [-1, 0, -1, 0]]
+)
+
+
+@inline
+def reachable_index(ws: Workspace, x: int, y: int) -> int:
+    """The index of the block at a unit anywhere in the picture, or -1 if it may not be decoded yet.
+
+    Rows of CTUs are decoded in parallel, and each is only sure to be one CTU ahead of the next.
+    """
+    columns, ctu = ws.coding.sequence.ctus_x, ws.index // BLOCKS_PER_CTU
+    rows_up = ctu // columns - y // CTU_UNITS
+    return neighbour_index(ws, x, y) if rows_up >= 0 and x // CTU_UNITS - ctu % columns <= rows_up else -1
 
 
 @kernel
@@ -32,10 +50,7 @@ def is_decoded(ws: Workspace, plane: int, area: Rect, motion: Motion) -> bool:
     # What is decoded forms a staircase, so the bottom-right corner decides. Only the pixel tree gets here.
     shift_x, shift_y = PIXEL_UNIT_BITS - geometry.shift_x, PIXEL_UNIT_BITS - geometry.shift_y
     unit_x, unit_y = (right - 1) >> shift_x, (bottom - 1) >> shift_y
-    column, row = (area.x >> shift_x) // CTU_UNITS, (area.y >> shift_y) // CTU_UNITS
-    # Rows of CTUs are decoded in parallel, and each is only sure to be one CTU ahead of the next.
-    is_in_wavefront = unit_x // CTU_UNITS - column <= row - unit_y // CTU_UNITS
-    return is_in_wavefront and unit_y // CTU_UNITS <= row and neighbour_index(ws, unit_x, unit_y) >= 0
+    return reachable_index(ws, unit_x, unit_y) >= 0
 
 
 @inline
@@ -54,3 +69,37 @@ def lens_candidate(ws: Workspace, area: Rect, index: int) -> Motion:
     left, up = left - up * down.x // across.x, up - left * across.y // down.y
     x, y = -left * across.x - up * down.x, -left * across.y - up * down.y
     return Motion(((x + 128) >> 8) << PIXEL_BITS, ((y + 128) >> 8) << PIXEL_BITS, SELF, 0)
+
+
+@kernel
+def block_under_lens(ws: Workspace, area: Rect, lens: int) -> int:
+    """The index of the block one lens away from an area's centre, or -1."""
+    geometry, across, down = (
+        ws.coding.sequence.geometries[LUMA],
+        EARLIER_LENSES[lens, 0],
+        EARLIER_LENSES[lens, 1],
+    )
+    x = area.x + (area.w >> 1) + whole_samples(1, across * geometry.across.x + down * geometry.down.x)
+    y = area.y + (area.h >> 1) + whole_samples(1, across * geometry.across.y + down * geometry.down.y)
+    return reachable_index(ws, x >> PIXEL_UNIT_BITS, y >> PIXEL_UNIT_BITS)
+
+
+@kernel
+def averaged_lens(ws: Workspace, area: Rect, lens: int) -> Motion:
+    """The vector to one of AVERAGED_LENSES, as precise as a vector can be."""
+    geometry, taps_after = ws.coding.sequence.geometries[LUMA], TAPS - 1 - TAPS_BEFORE
+    across = (
+        AVERAGED_LENSES[lens, 0] * _steps_to_clear(area.w + taps_after, geometry.across.x)
+        + AVERAGED_LENSES[lens, 2]
+    )
+    down = (
+        AVERAGED_LENSES[lens, 1] * _steps_to_clear(area.h + taps_after, geometry.down.y)
+        + AVERAGED_LENSES[lens, 3]
+    )
+    x, y = (
+        across * geometry.across.x + down * geometry.down.x,
+        across * geometry.across.y + down * geometry.down.y,
+    )
+    if ws.coding.sequence.tools.self_whole_samples:
+        return Motion(whole_samples(1, x) << PIXEL_BITS, whole_samples(1, y) << PIXEL_BITS, SELF, 0)
+    return Motion(whole_samples(1 << PIXEL_BITS, x), whole_samples(1 << PIXEL_BITS, y), SELF, 0)

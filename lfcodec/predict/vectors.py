@@ -8,7 +8,7 @@ import numpy as np
 from lfcodec.core.blocks import PIXEL_BITS, SELF, Block, Motion, Rect
 from lfcodec.core.state import LUMA, Workspace, neighbour_index, plane_rect
 from lfcodec.jit import inline, kernel
-from lfcodec.predict.self_similarity import LENS_CANDIDATES, lens_candidate
+from lfcodec.predict.self_similarity import EARLIER_LENSES, LENS_CANDIDATES, block_under_lens, lens_candidate
 
 PREDICTORS = 2
 NEIGHBOURS = 5
@@ -23,6 +23,13 @@ def neighbour_at(rect: Rect, neighbour: int) -> tuple[int, int]:
     x = right - 1 if neighbour == 1 else right if neighbour == 2 else rect.x - 1
     y = bottom - 1 if neighbour == 0 else bottom if neighbour == 3 else rect.y - 1
     return x, y
+
+
+@inline
+def copy_motion(source: Block, target: Block) -> None:
+    target.count, target.is_shaded = source.count, source.is_shaded
+    for index in range(source.count):
+        target.motions[index] = source.motions[index]
 
 
 @inline
@@ -124,6 +131,10 @@ def list_predictors(ws: Workspace, block: Block, slot: int, kind: Motion) -> Non
             found = _offer_from(ws, block, slot, coding.blocks[index], kind, attempt >= NEIGHBOURS, found)
             if found == PREDICTORS:
                 return
+    for lens in range(len(EARLIER_LENSES) if coding.sequence.tools.lens_neighbours else 0):
+        index = block_under_lens(ws, plane_rect(coding.sequence, rect, LUMA), lens)
+        if index >= 0:
+            found = _offer_from(ws, block, slot, coding.blocks[index], kind, False, found)
     past = collocated(ws, rect)
     if kind.ref != SELF and past.ref and past.ray == kind.ray:
         found = _offer(ws, scaled_to(ws, past, past.ref, kind.ref), found)

@@ -20,6 +20,7 @@ _EXPORTS = {
     "inspection.inspector": ["Inspector"],
     "metrics.quality": ["measure_quality", "ms_ssim", "psnr", "ssim"],
     "bench.outside": ["OutsideCodec"],
+    "bench.renderer": ["OutsideRenderer"],
     "reports.report": ["summarize", "write_report"],
     "speed.speed_test": ["SpeedTest", "measure_speed"],
     "split": ["encode_split"],

@@ -1,17 +1,19 @@
 """One long encode, split at its intra periods among workers.
 
-At a fixed QP an intra period depends on no other, so the periods, coded anywhere and joined, are the
-very stream that one encoder writes. Each worker reads its own frames: only streams cross the network.
+At a fixed QP a period depends only on the intra pictures at its two ends, and those depend on no other
+picture. So the periods, coded anywhere and joined, are the very stream that one encoder writes.
+Each worker reads its own frames: only streams cross the network.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
 from contextlib import nullcontext
 from dataclasses import replace
 
 from lfcodec.config import EncoderConfig
 from lfcodec.errors import ConfigError, LfcodecError
+from lfcodec.frame import Frame
 from lfcodec.research.bench.clips import Clip
 from lfcodec.research.bench.executors import open_executor
 from lfcodec.research.bench.fingerprint import check_same_code, code_digest
@@ -36,7 +38,7 @@ def _pieces(clip: Clip, config: EncoderConfig, executor: Executor | None) -> Ite
     count, period = clip.count_frames(), config.intra_period
     with nullcontext(executor) if executor else open_executor() as workers:
         futures = deque(
-            workers.submit(_encode_period, clip, config, start, min(period, count - start), code_digest())
+            workers.submit(_encode_period, clip, config, start, count, code_digest())
             for start in range(0, count, period)
         )
         try:
@@ -54,5 +56,8 @@ def _encode_period(clip: Clip, config: EncoderConfig, start: int, count: int, co
     from lfcodec.encoder.stream import encode_period
 
     check_same_code(code, code_digest())
-    frames = replace(clip, seek=clip.seek + start, frames=count).read()
-    return encode_period(clip.first_frame(), frames, config, start)
+
+    def read(numbers: range) -> Iterable[Frame]:
+        return replace(clip, seek=clip.seek + numbers.start, frames=len(numbers)).read()
+
+    return encode_period(read, count, config, start)

@@ -12,7 +12,7 @@ Specification 9.3 and 14.1.
 import numpy as np
 
 from lfcodec.core.rows import first_lanes
-from lfcodec.core.state import Geometry, Shape, Workspace
+from lfcodec.core.state import Geometry, Shape, Workspace, plane_qp
 from lfcodec.jit import Int16s, Ints, inline, kernel
 from lfcodec.jit.simd import LANES, lane_numbers, load, select, smallest, splat, store
 from lfcodec.residual.transform import inverse_transform
@@ -43,7 +43,7 @@ def decode_residual(
 ) -> None:
     """Scale the levels and transform them back, skipping the empty rows and columns at the end."""
     width, height = shape.cells_x * shape.cell_w, shape.cells_y * shape.cell_h
-    step = quantiser_step(ws.coding.qp, ws.coding.sequence.tools.dependent_quantisation)
+    step = quantiser_step(plane_qp(ws.coding, geometry), ws.coding.sequence.tools.dependent_quantisation)
     last_x, last_y = splat(0), splat(0)
     for x in range(0, width, LANES):
         inside, columns = first_lanes(width - x), lane_numbers() + x

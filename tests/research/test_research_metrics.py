@@ -236,6 +236,16 @@ def test_the_command_scores_raw_output_against_part_of_a_video(tmp_path, capsys)
     assert main(["metrics", original, decoded]) == 1
 
 
+def test_the_command_pools_as_asked_and_says_how(tmp_path, capsys):
+    frames = film()
+    command = ["metrics", saved(tmp_path / "a.y4m", frames), saved(tmp_path / "b.y4m", noisy(frames))]
+    assert main([*command, "--pooling", "mse", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["pooling"] == "mse"
+    assert result["mean"] == measure_quality(frames, noisy(frames), pooling="mse").mean
+    assert main(command) == 0 and "PSNR pooling: psnr" in capsys.readouterr().out
+
+
 def test_the_command_compares_curves(tmp_path, capsys):
     anchor, test = tmp_path / "anchor.csv", tmp_path / "test.csv"
     anchor.write_text("kbps,psnr\n" + "".join(f"{rate},{quality}\n" for rate, quality in ANCHOR))

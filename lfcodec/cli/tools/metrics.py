@@ -8,6 +8,7 @@ from lfcodec.cli import arguments
 from lfcodec.cli.console import open_console
 from lfcodec.errors import ConfigError, InputError
 from lfcodec.grid import GRID_KINDS
+from lfcodec.research.metrics.pooling import POOLINGS, describe_pooling
 
 if TYPE_CHECKING:
     from lfcodec.research.metrics.quality import Scores
@@ -25,6 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--bd", action="store_true", help="compare two files of rate,quality lines")
     parser.add_argument("--metrics", nargs="+", choices=_ON_PICTURES, default=_ON_PICTURES, help="only these")
     parser.add_argument("--views", action="store_true", help="also average them over 5x5 rendered views")
+    parser.add_argument(
+        "--pooling",
+        type=str.lower,
+        choices=POOLINGS,
+        default="psnr",
+        help="average the frames' PSNRs (default), or their squared errors as MPEG does",
+    )
     parser.add_argument("--per-frame", action="store_true", help="also give each frame's scores")
     parser.add_argument("--json", action="store_true", help="print JSON")
     lenses = parser.add_argument_group("lens grid for --views (else the stream's, else detected)")
@@ -75,16 +83,25 @@ def _compare_videos(options: argparse.Namespace) -> None:
     passed = {name: getattr(options, name) for name in ("size", "pix_fmt", "seek", "frames", "calibration")}
     with open_console("lftool metrics", quiet=False) as console:
         quality = compare_files(
-            options.original, options.decoded, metrics, grid, on_note=console.note, **passed
+            options.original,
+            options.decoded,
+            metrics,
+            grid,
+            pooling=options.pooling,
+            on_note=console.note,
+            **passed,
         )
     if options.json:
         each = {"per_frame": quality.frames} if options.per_frame else {}
-        print(to_json({"frames": len(quality.frames), "mean": quality.mean, **each}), end="")
+        whole = {"frames": len(quality.frames), "pooling": quality.pooling, "mean": quality.mean}
+        print(to_json(whole | each), end="")
         return
     print("frame", *(f"{name:>9}" for name in quality.mean))
     for index, scores in enumerate(quality.frames if options.per_frame else ()):
         _print_row(str(index), scores)
     _print_row("mean", quality.mean)
+    if "psnr" in metrics:
+        print(describe_pooling(quality.pooling))
 
 
 def _print_row(label: str, scores: "Scores") -> None:

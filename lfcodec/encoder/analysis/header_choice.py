@@ -45,6 +45,12 @@ def _header_for(frame: Frame, config: EncoderConfig, lens_tree: bool) -> Sequenc
     tools = _choose_tools(switches, grid is not None, lens_tree)
     shading = estimate_shading(frame, grid) if grid and switches.shading and not lens_tree else None
     tools.shading = shading is not None
+    tools.merge_shading = tools.shading and switches.merge_shading
+    tools.chroma_from_luma = switches.chroma_from_luma and len(frame.planes) > 1 and not lens_tree
+    has_channels = frame.format.stack is not None and frame.format.stack.channel_stride > 1
+    has_hierarchies = config.gop == "ra" and config.intra_period > 1 and not has_channels
+    tools.open_periods = switches.open_periods and has_hierarchies
+    tools.chroma_qp = switches.chroma_qp and len(frame.planes) > 1
     return SequenceHeader(frame.format, grid, tools, shading)
 
 
@@ -76,6 +82,12 @@ def _choose_tools(switches: Switches, has_grid: bool, lens_tree: bool) -> Tools:
         extra_hypotheses=max(switches.hypotheses - 2, 0),
         dependent_quantisation=switches.dependent_quant,
         wiener_filter=switches.wiener,
+        mixing=switches.mixing,
+        lens_neighbours=pixel_tree and has_grid and switches.lens_neighbours,
+        ranked_merge=pixel_tree and switches.ranked_merge,
+        merge_offsets=switches.merge_offsets,
+        optical_flow=pixel_tree and switches.optical_flow,
+        wide_filter=switches.wiener and switches.wide_filter,
         nonlocal_filter=pixel_tree and has_grid and switches.wiener and switches.nonlocal_filter,
     )
 

@@ -89,7 +89,14 @@ def _views_header(frame: Frame, config: EncoderConfig, team: Team) -> SequenceHe
         given = f"this one is {config.grid}" if config.grid else "none is given"
         raise ConfigError(f"layout=views needs a rectangular grid with a whole pitch of 2 to 32; {given}")
     # A Wiener filter for each view would double the time, and save no more bits than it costs.
-    overrides = {"wiener": False, **config.overrides, "tree": "pixel", "ss": "off"}
+    overrides = {
+        "wiener": False,
+        **config.overrides,
+        "tree": "pixel",
+        "ss": "off",
+        "open_periods": False,
+        "chroma_qp": False,
+    }
     header = choose_header(frame, replace(config, grid=None, overrides=overrides), team)
     header.tools.views = 1 + VIEW_STRUCTURES.index(config.switches().view_structure)
     return replace(header, grid=config.grid)

@@ -12,6 +12,7 @@ from lfcodec.encoder.quality import set_quality, step_of
 from lfcodec.frame import Frame
 
 REACH = 2  # frames on either side
+_COARSEST_QP = 27  # at a higher QP the filter works as at this one: it should remove noise, not detail
 
 
 class Lookahead:
@@ -52,7 +53,7 @@ class Lookahead:
         result = self._pictures[1]
         result.order = source.order
         for f in self._filters:
-            f.result, f.step = result, step_of(qp)
+            f.result, f.step = result, step_of(min(qp, _COARSEST_QP))
             set_quality(f.decider, qp)
         engine.team.run(engine.sequence.ctus_y, lambda member, row: filter_row(self._filters[member], row))
         return result

@@ -4,7 +4,7 @@ The transform is all but orthonormal, so the error is known without transforming
 node is ever reconstructed.
 """
 
-from lfcodec.bitstream.contexts import TRANSFORM_SPLIT
+from lfcodec.bitstream.contexts import FROM_LUMA, TRANSFORM_SPLIT
 from lfcodec.bitstream.prediction_syntax import code_prediction
 from lfcodec.bitstream.tree_syntax import (
     can_split_transform,
@@ -12,12 +12,13 @@ from lfcodec.bitstream.tree_syntax import (
     code_disparity,
     has_residual_context,
     luma_coded_context,
+    may_use_luma,
     size_class,
 )
 from lfcodec.core.blocks import NOT_MERGED, QUAD, Block, Rect, child_rect, has_residual, is_empty
 from lfcodec.core.rows import copy_levels
-from lfcodec.core.state import LUMA, plane_rect, shape_of
-from lfcodec.decoder.reconstruct import predict
+from lfcodec.core.state import LUMA, levels_at, plane_rect, shape_of
+from lfcodec.decoder.reconstruct import predict, reconstruct_plane
 from lfcodec.encoder.blocks.decider import Decider
 from lfcodec.encoder.blocks.distortion import coefficient_energy, energy, satd, subtract
 from lfcodec.encoder.blocks.trellis import NEVER, choose_levels
@@ -29,6 +30,11 @@ from lfcodec.residual.transform import forward_transform
 @inline
 def flag_cost(d: Decider, context: int, flag: int) -> float:
     return d.lam * d.coder.prices[context, flag]
+
+
+@inline
+def error_weight(d: Decider, plane: int) -> float:
+    return 1.0 if plane == LUMA else d.chroma_weight
 
 
 @kernel
@@ -48,11 +54,11 @@ def estimate(d: Decider, block: Block) -> float:
 
 @kernel
 def find_residual(d: Decider, block: Block, plane: int) -> float:
-    """Leave a plane's prediction error in `d.residual`, and return its energy."""
+    """Leave a plane's prediction error in `d.residual`, and return its cost."""
     area = plane_rect(d.ws.coding.sequence, block.rect, plane)
     predict(d.ws, block, plane, d.ws.prediction)
     subtract(d.source.planes[plane].samples.at(area.y, area.x), d.ws.prediction, d.residual, area.w, area.h)
-    return energy(d.residual, area.w, area.h)
+    return energy(d.residual, area.w, area.h) * error_weight(d, plane)
 
 
 @kernel
@@ -65,7 +71,7 @@ def quantise(d: Decider, residual: Ints, levels: Int16s, area: Rect, plane: int,
         return NEVER
     # The rounded matrices gain or lose a few thousandths of the energy, which can outweigh the whole cost.
     gained = coefficient_energy(d.trellis.coefficients, area.w, area.h) - energy(residual, area.w, area.h)
-    return change + gained
+    return (change + gained) * error_weight(d, plane)
 
 
 @kernel
@@ -111,7 +117,12 @@ def _decide_transform(d: Decider, block: Block, rect: Rect, number: int, depth: 
 def _decide_chroma(d: Decider, block: Block, plane: int) -> float:
     area, context = plane_rect(d.ws.coding.sequence, block.rect, plane), chroma_coded_context(block, plane)
     coded = quantise(
-        d, d.residual, d.trial.level_planes[plane].levels, area, plane, block.disparity
+        d,
+        d.residual,
+        d.trial.level_planes[plane].levels,
+        area,
+        plane,
+        block.disparity,
     ) + flag_cost(d, context, 1)
     if coded >= flag_cost(d, context, 0):
         return flag_cost(d, context, 0)
@@ -128,12 +139,24 @@ def _bare_cost(d: Decider, block: Block) -> float:
 
 
 @kernel
+def _from_luma_cost(d: Decider, block: Block) -> float:
+    """The flag's cost. If it is set, this also reconstructs the luma that chroma is then predicted from."""
+    coding, area = d.ws.coding, plane_rect(d.ws.coding.sequence, block.rect, LUMA)
+    if not may_use_luma(coding.sequence, block):
+        return NEVER if block.is_from_luma else 0.0
+    if block.is_from_luma:
+        copy_levels(d.trial.level_planes[LUMA].levels, levels_at(coding, LUMA, area), area.w, area.h)
+        reconstruct_plane(d.ws, block, LUMA)
+    return flag_cost(d, FROM_LUMA + block.is_intra, int(block.is_from_luma))
+
+
+@kernel
 def try_block(d: Decider, draft: Block, deepest_transform: int) -> float:
     """Price a prediction with and without a residual, and keep it if it is the best so far."""
     d.trial.blocks[0] = draft
     block = d.trial.blocks[0]
     block.transform_splits = block.luma_coded = block.chroma_coded = 0
-    bare = NEVER if block.is_intra else _bare_cost(d, block)
+    bare = NEVER if block.is_intra or block.is_from_luma else _bare_cost(d, block)
     block.is_skipped = False
     coded = d.lam * prediction_bits(d, block)
     disparity = disparity_cost(d, block)
@@ -146,6 +169,7 @@ def try_block(d: Decider, draft: Block, deepest_transform: int) -> float:
         bare, coded = bare + error, coded + error
         if plane == LUMA:
             coded += _decide_transform(d, block, block.rect, 0, 0, deepest_transform)
+            coded += _from_luma_cost(d, block)
         else:
             coded += _decide_chroma(d, block, plane)
     coded += disparity if has_residual(block) else 0.0

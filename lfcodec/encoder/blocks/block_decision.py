@@ -1,14 +1,15 @@
 """Choosing the best single block for a node: merge, searched motion or intra, then its finer points."""
 
-from lfcodec.bitstream.tree_syntax import predicted_disparity
+from lfcodec.bitstream.tree_syntax import may_use_luma, predicted_disparity
 from lfcodec.core.blocks import NOT_MERGED, Block, Motion, Rect, clear_block, has_residual
 from lfcodec.core.rows import widen
 from lfcodec.core.state import LUMA, plane_rect
 from lfcodec.encoder.blocks.block_cost import try_block
 from lfcodec.encoder.blocks.decider import NOWHERE, REMEMBERED, SPACES, Decider
 from lfcodec.encoder.blocks.disparity_decision import guess_disparity, try_other_disparities
-from lfcodec.encoder.blocks.inter_decision import try_merge, try_more_hypotheses, try_searched
+from lfcodec.encoder.blocks.inter_decision import try_more_hypotheses, try_searched
 from lfcodec.encoder.blocks.intra_decision import try_chroma_modes, try_intra
+from lfcodec.encoder.blocks.merge_decision import try_merge, try_merge_changes
 from lfcodec.encoder.blocks.trellis import NEVER
 from lfcodec.jit import inline, kernel
 
@@ -65,6 +66,17 @@ def _take_second_looks(d: Decider) -> None:
 
 
 @kernel
+def _refine_residual(d: Decider) -> None:
+    sequence, deepest = d.ws.coding.sequence, d.ws.coding.sequence.tools.transform_depth
+    if deepest and has_residual(d.best.blocks[0]) and not d.best.blocks[0].is_intra:
+        try_block(d, _copy_of_best(d), deepest)
+    if may_use_luma(sequence, d.best.blocks[0]):
+        draft = _copy_of_best(d)
+        draft.is_from_luma = True
+        try_block(d, draft, deepest if draft.transform_splits else 0)
+
+
+@kernel
 def decide_block(d: Decider, rect: Rect, splits: int) -> None:
     """Leave the cheapest single block in `d.best`."""
     coding, area = d.ws.coding, plane_rect(d.ws.coding.sequence, rect, LUMA)
@@ -73,6 +85,8 @@ def decide_block(d: Decider, rect: Rect, splits: int) -> None:
     d.best_cost = d.best_estimate = NEVER
     if coding.max_hypotheses:
         try_merge(d, _blank_draft(d, rect, splits))
+        if d.best_cost < NEVER and not is_settled(d, rect):
+            try_merge_changes(d, _copy_of_best(d))
         if is_settled(d, rect):
             return
         try_searched(d, _blank_draft(d, rect, splits))
@@ -82,9 +96,4 @@ def decide_block(d: Decider, rect: Rect, splits: int) -> None:
         try_intra(d, _blank_draft(d, rect, splits))
     if d.effort.second_looks:
         _take_second_looks(d)
-    if (
-        coding.sequence.tools.transform_depth
-        and has_residual(d.best.blocks[0])
-        and not d.best.blocks[0].is_intra
-    ):
-        try_block(d, _copy_of_best(d), coding.sequence.tools.transform_depth)
+    _refine_residual(d)

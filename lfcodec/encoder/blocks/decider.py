@@ -29,6 +29,7 @@ class Effort(Struct):
     search_everywhere: int
     intra_trials: int
     merge_trials: int
+    ranked_trials: int
     trial_margin: int
     source_margin: int
     skip_threshold: int
@@ -65,6 +66,7 @@ class Decider(Struct):
     statistics: Statistics
     source: Picture
     lam: float
+    chroma_weight: float  # of its squared error
     root_lam: float  # the cost of a bit beside absolute differences
     depth: int  # of the node being decided
     binary_depth: int

@@ -18,7 +18,7 @@ def _spread_of_energy(d: Decider, area: Rect, disparity: int) -> int:
     geometry, coefficients, step = (
         d.ws.coding.sequence.geometries[LUMA],
         d.trellis.coefficients,
-        d.trellis.threshold,
+        d.trellis.qualities[LUMA].threshold,
     )
     forward_transform(d.ws, geometry, d.residual, coefficients, shape_of(geometry, area), disparity)
     result = 0

@@ -1,32 +1,17 @@
-"""Choosing an inter prediction: merge candidates, one searched hypothesis, then more, each given the rest."""
+"""Choosing an inter prediction: one searched hypothesis, then more, each given the rest."""
 
 from lfcodec.bitstream.prediction_syntax import code_vector, most_added_to_merge
 from lfcodec.core.blocks import MAX_HYPOTHESES, NOT_MERGED, PIXEL_BITS, SELF, Block, Motion
-from lfcodec.encoder.blocks.block_cost import estimate, take_cheapest, try_if_promising
+from lfcodec.encoder.blocks.block_cost import estimate, try_if_promising
 from lfcodec.encoder.blocks.decider import Decider
 from lfcodec.encoder.blocks.hypothesis_search import aim_at_remainder, search_hypothesis
 from lfcodec.encoder.blocks.trellis import NEVER
 from lfcodec.encoder.search.probe import ABOVE, ANYWHERE, BESIDE
 from lfcodec.jit import inline, kernel
-from lfcodec.predict.merge import MERGE_CANDIDATES, copy_motion, list_merge_candidates
 from lfcodec.predict.vectors import base_vector, list_predictors, precision_shift
 
 _WORTH_REFINING = 1.15  # fractions rarely bring a whole-sample vector back from further behind
 _PASSED_OVER = -1.0  # in `found_costs`: not searched here, so the children may try it again
-
-
-@kernel
-def try_merge(d: Decider, draft: Block) -> None:
-    count = list_merge_candidates(d.ws, draft.rect, MERGE_CANDIDATES)
-    draft.is_skipped = True
-    for index in range(count):
-        copy_motion(d.ws.candidates[index], draft)
-        draft.merge_index = index
-        d.costs[index] = estimate(d, draft)
-    for _ in range(min(count, d.effort.merge_trials)):
-        draft.merge_index, quick_cost = take_cheapest(d, count)
-        copy_motion(d.ws.candidates[draft.merge_index], draft)
-        try_if_promising(d, draft, quick_cost)
 
 
 @inline
@@ -179,6 +164,8 @@ def try_searched(d: Decider, draft: Block) -> None:
     coding = d.ws.coding
     # Matches in the same picture lie about whole lenses away, so their shading mostly fits as it is.
     draft.is_shaded = coding.sequence.tools.shading != 0 and coding.reference_count > 0
+    if coding.sequence.tools.merge_shading and d.best_cost < NEVER:
+        draft.is_shaded = d.best.blocks[0].is_shaded  # the merge has just tried both ways
     if not _search_first(d, draft):
         return
     _try_draft(d, draft)

@@ -166,7 +166,7 @@ def _weigh_band(t: Trellis, coded_cost: int, empty_cost: int) -> None:
 
 
 @kernel
-def _mark_worthwhile(t: Trellis, shape: Shape) -> int:
+def _mark_worthwhile(t: Trellis, shape: Shape, threshold: int) -> int:
     """Find the groups that hold a coefficient above the threshold; return how many bands have one."""
     width, bands = shape.cells_x * shape.cell_w, 0
     groups_x, groups_y = (shape.cells_x + GROUP - 1) // GROUP, (shape.cells_y + GROUP - 1) // GROUP
@@ -181,7 +181,7 @@ def _mark_worthwhile(t: Trellis, shape: Shape) -> int:
                 largest = splat(0)
                 for y in range(top, top + min(GROUP, shape.cells_y - row * GROUP)):
                     largest = max(largest, abs(load(t.coefficients, y, x)))
-                lanes = lane_bits((largest > t.threshold) & first_lanes(width - x))
+                lanes = lane_bits((largest > threshold) & first_lanes(width - x))
                 while lanes:
                     lane = bit_length(lanes) - 1
                     lanes, u = lanes ^ (1 << lane), (x + lane) // shape.cells_x if shape.cell_w > 1 else 0
@@ -195,7 +195,8 @@ def _mark_worthwhile(t: Trellis, shape: Shape) -> int:
 @kernel
 def choose_levels(t: Trellis, levels: Int16s, shape: Shape, is_chroma: bool) -> float:
     """Quantise `t.coefficients`. Returns the cost relative to no levels; NEVER if all would be zero."""
-    e, remaining, has_flags = t.expectation, _mark_worthwhile(t, shape), shape.cell_w * shape.cell_h > 1
+    e, quality, has_flags = t.expectation, t.qualities[int(is_chroma)], shape.cell_w * shape.cell_h > 1
+    remaining = _mark_worthwhile(t, shape, quality.threshold)
     if remaining == 0:
         return NEVER
     begin_block(e, shape, is_chroma)
@@ -215,4 +216,4 @@ def choose_levels(t: Trellis, levels: Int16s, shape: Shape, is_chroma: bool) -> 
         return NEVER
     clear_levels(levels, shape.cells_x * shape.cell_w, shape.cells_y * shape.cell_h)
     _write_levels(t, _cheapest_path(t, BLOCK_ENDED), levels)
-    return (_lowest(t, BLOCK_ENDED) + t.offset) * t.lam / BIT
+    return (_lowest(t, BLOCK_ENDED) + t.offset) * quality.lam / BIT

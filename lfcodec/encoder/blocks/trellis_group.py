@@ -62,14 +62,20 @@ class Visit(Struct):
     found: Annotated[Cursor[Int32], STATES]  # and how many levels it chose in this group
 
 
+class Quality(Struct):
+    """How finely luma, or chroma, is quantised."""
+
+    lam: float
+    step: float
+    threshold: int  # a group with nothing above this is left empty
+
+
 class Trellis(Struct):
     coder: Coder  # pricing
     expectation: Expectation
     coefficients: Ints
     is_dependent: int
-    lam: float
-    step: float
-    threshold: int  # a group with nothing above this is left empty
+    qualities: Cursor[Quality]  # luma's and chroma's
     lanes: Ints
     level_prices: Ints  # [plane kind, frequency, odd state, magnitude][expectation]
     costs: Ints  # [stage, state]
@@ -181,7 +187,8 @@ def search_group(t: Trellis, group: Rect) -> float:
         load(t.lanes, _EVEN_PARENT, 0),
         load(t.lanes, _ODD_PARENT, 0),
     )
-    scale, per_step = BIT * t.step * t.step / t.lam, 1.0 / t.step
+    quality = t.qualities[e.is_chroma]
+    scale, per_step = BIT * quality.step * quality.step / quality.lam, 1.0 / quality.step
     earlier, found, decisions = load(t.lasts, BETWEEN_GROUPS, 0), splat(0), t.decisions.at(t.step_count, 0)
     for row in range(GROUP):
         store(t.spread, row, 0, splat(0))

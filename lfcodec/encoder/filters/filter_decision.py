@@ -1,17 +1,42 @@
 """Choosing each plane's Wiener filter: none, a recent one, or newly trained."""
 
+from math import isqrt
+
 import numpy as np
 
 from lfcodec.bitstream.arithmetic import Coder
 from lfcodec.bitstream.filter_syntax import code_filters
+from lfcodec.core.state import Coding, Picture, Workspace
 from lfcodec.core.team import Team
 from lfcodec.decoder.loop_filter import LoopFilter
-from lfcodec.encoder.filters.wiener_training import accumulate_rows, gain_of, switch_squares, train_filters
+from lfcodec.encoder.filters.wiener_training import (
+    Rows,
+    accumulate_rows,
+    gain_of,
+    switch_squares,
+    train_filters,
+)
+from lfcodec.filters.wide_filter import NOISE_LEVELS, noise_of
 from lfcodec.filters.wiener import TILE, Filters, Wiener
 
 _ENOUGH_TILES = 8192  # larger pictures are sampled
 _ROWS_PER_CALL = 16  # of tiles; shorter calls would queue for the GIL
 _SWITCHING_BITS = 4
+_NOISE_ROW_STEP = 7
+
+
+def choose_noise_levels(coding: Coding, source: Picture, previous: list[int]) -> list[int]:
+    """The level nearest to each plane's error. A small change is not worth losing the recent filters."""
+    levels = []
+    for plane, old in enumerate(previous):
+        wanted, decoded = (
+            picture.planes[plane].samples[::_NOISE_ROW_STEP] for picture in (source, coding.pictures[0])
+        )
+        errors = wanted.astype(np.int64) - decoded
+        noise = isqrt(int((errors * errors).sum()) // errors.size)
+        nearest = min(range(NOISE_LEVELS), key=lambda level: abs(noise_of(level) - noise))
+        levels.append(old if noise_of(max(old - 1, 0)) < noise < noise_of(old + 1) else nearest)
+    return levels
 
 
 def choose_filters(
@@ -19,11 +44,12 @@ def choose_filters(
 ) -> Filters | None:
     """The filters that pay best, if any; the filtered plane is then in the Wiener filter's target."""
     wiener = loop_filter.wieners[plane]
-    sums = _correlate(wiener, original, team)
-    trained, pricing.bits = train_filters(sums, lam), 0.0
+    sums = _correlate(wiener, original, loop_filter.workspaces, team)
+
+    trained, pricing.bits = train_filters(sums, lam, wiener.max_weight), 0.0
     code_filters(pricing, wiener, trained)
     options = [(trained, pricing.bits)] + [
-        (old, 2.0 + place) for place, old in enumerate(loop_filter.recent[plane])
+        (old, 2.0 + place) for place, old in enumerate(loop_filter.memory.recent[plane])
     ]
     filters, bits = max(options, key=lambda option: _expected_gain(sums, option[0]) - lam * option[1])
     if _expected_gain(sums, filters) <= lam * bits:
@@ -39,15 +65,14 @@ def choose_filters(
     return filters if sum(gains) > lam * bits else None
 
 
-def _correlate(wiener: Wiener, original: np.ndarray, team: Team) -> np.ndarray:
+def _correlate(wiener: Wiener, original: np.ndarray, workspaces: list[Workspace], team: Team) -> np.ndarray:
     size, rows = wiener.tap_count + 1, wiener.geometry.height // TILE
     step = max(rows * (wiener.geometry.width // TILE) // _ENOUGH_TILES, 1)
     sums = np.zeros((team.size, wiener.class_count * size, size), np.int64)
-    taps = np.zeros((team.size, size, TILE * TILE), np.int32)
 
     def accumulate(member: int, part: int) -> None:
         first, end = part * _ROWS_PER_CALL, min((part + 1) * _ROWS_PER_CALL, rows)
-        accumulate_rows(wiener, original, first, end, step, taps[member], sums[member])
+        accumulate_rows(wiener, workspaces[member], original, Rows(first, end, step), sums[member])
 
     team.run(-(-rows // _ROWS_PER_CALL), accumulate)
     return sums.sum(axis=0).reshape(-1, size, size)

@@ -7,7 +7,10 @@ finds the same weights.
 import numpy as np
 
 from lfcodec.core.rows import copy_rect
+from lfcodec.core.state import Workspace
 from lfcodec.encoder.blocks.distortion import squared_error
+from lfcodec.filters.taps import gather_taps
+from lfcodec.filters.wide_filter import wide_class
 from lfcodec.filters.wiener import (
     MAX_WEIGHT,
     SWITCH_SIZE,
@@ -19,10 +22,18 @@ from lfcodec.filters.wiener import (
     pair_tap,
     tile_class,
 )
-from lfcodec.jit import Floats, Ints, Longs, Samples, kernel
-from lfcodec.jit.simd import LANES, bit_length, load, splat, store, total
+from lfcodec.jit import Floats, Ints, Longs, Packed, Samples, kernel
+from lfcodec.jit.simd import LANES, bit_length, load, store, total
 
 _SCALE_SHIFT = 4  # to the 12-bit scale of all costs
+
+
+class Rows(Packed):
+    """Rows of tiles, of which every `step`-th tile is used."""
+
+    first: int
+    end: int
+    step: int
 
 
 @kernel
@@ -41,26 +52,48 @@ def _gather_tile(wiener: Wiener, original: Samples, top: int, left: int, taps: I
 
 
 @kernel
-def _accumulate_row(wiener: Wiener, original: Samples, top: int, step: int, taps: Ints, sums: Longs) -> None:
-    """Add every `step`-th whole tile of a row of tiles to `sums`: per class, a square of products."""
-    size = wiener.tap_count + 1
-    for left in range(top // TILE * 5 % step * TILE, wiener.geometry.width - TILE + 1, step * TILE):
-        _gather_tile(wiener, original, top, left, taps)
-        square = sums.at(tile_class(wiener, top, left) * size, 0)
-        for i in range(size):
-            for j in range(i + 1):
-                products = splat(0)
-                for x in range(0, TILE * LANES, LANES):
-                    products += load(taps, i, x) * load(taps, j, x)
-                square[i, j] += total(products) * step
+def _gather_wide_tile(wiener: Wiener, original: Samples, top: int, left: int, taps: Ints) -> None:
+    gather_taps(wiener.tap_set, top, left, taps)
+    for y in range(TILE):
+        store(
+            taps,
+            wiener.tap_count,
+            y * LANES,
+            load(original, top + y, left) - load(wiener.source, top + y, left),
+        )
+    for x in range(0, (wiener.tap_count + 1) * TILE * TILE, LANES):
+        store(taps, 0, x, (load(taps, 0, x) + 8) >> _SCALE_SHIFT)
 
 
 @kernel
-def accumulate_rows(
-    wiener: Wiener, original: Samples, first: int, end: int, step: int, taps: Ints, sums: Longs
-) -> None:
-    for row in range(first, end):
-        _accumulate_row(wiener, original, row * TILE, step, taps, sums)
+def _add_products(taps: Ints, size: int, weight: int, square: Longs) -> None:
+    for i in range(size):
+        a, b, c, d = load(taps, i, 0), load(taps, i, 8), load(taps, i, 16), load(taps, i, 24)
+        e, f, g, h = load(taps, i, 32), load(taps, i, 40), load(taps, i, 48), load(taps, i, 56)
+        for j in range(i + 1):
+            upper = (
+                a * load(taps, j, 0) + b * load(taps, j, 8) + c * load(taps, j, 16) + d * load(taps, j, 24)
+            )
+            lower = (
+                e * load(taps, j, 32) + f * load(taps, j, 40) + g * load(taps, j, 48) + h * load(taps, j, 56)
+            )
+            square[i, j] += total(upper + lower) * weight
+
+
+@kernel
+def accumulate_rows(wiener: Wiener, ws: Workspace, original: Samples, rows: Rows, sums: Longs) -> None:
+    """Add whole tiles to `sums`, which has a square of products for each class."""
+    size, step, taps = wiener.tap_count + 1, rows.step, ws.filtered_rows.with_stride(TILE * TILE)
+    for row in range(rows.first, rows.end):
+        top = row * TILE
+        for left in range(row * 5 % step * TILE, wiener.geometry.width - TILE + 1, step * TILE):
+            if ws.coding.sequence.tools.wide_filter:
+                _gather_wide_tile(wiener, original, top, left, taps)
+                kind = wide_class(wiener, ws, top, left)
+            else:
+                _gather_tile(wiener, original, top, left, taps)
+                kind = tile_class(wiener, top, left)
+            _add_products(taps, size, step, sums.at(kind * size, 0))
 
 
 @kernel
@@ -96,12 +129,12 @@ def gain_of(sums: Longs, taps: int, weights: Ints) -> float:
 
 
 @kernel
-def _fit_weights(sums: Longs, taps: int, lam: float, work: Floats, weights: Ints) -> float:
+def _fit_weights(sums: Longs, taps: int, largest: int, lam: float, work: Floats, weights: Ints) -> float:
     """Round the solution, then nudge weights while that pays, bits included. Returns the net gain."""
     solve_least_squares(sums, taps, work)
     unit, bits = 1 << WEIGHT_BITS, 0
     for i in range(taps):
-        weights[i] = int(min(max(work[taps, i] * unit, -MAX_WEIGHT), MAX_WEIGHT) + 1024.5) - 1024
+        weights[i] = int(min(max(work[taps, i] * unit, -largest), largest) + largest + 0.5) - largest
     for _ in range(8):
         for i in range(taps):
             slope = 1.0 * sums[taps, i] * unit
@@ -111,7 +144,7 @@ def _fit_weights(sums: Longs, taps: int, lam: float, work: Floats, weights: Ints
                 extra_bits = 1.5 * (bit_length(abs(weights[i] + step)) - bit_length(abs(weights[i])))
                 if (2 * step * slope - sums[i, i]) / (unit * unit) > lam * extra_bits and abs(
                     weights[i] + step
-                ) <= MAX_WEIGHT:
+                ) <= largest:
                     weights[i] += step
                     break
     for i in range(taps):
@@ -119,7 +152,7 @@ def _fit_weights(sums: Longs, taps: int, lam: float, work: Floats, weights: Ints
     return gain_of(sums, taps, weights) - lam * bits / 2
 
 
-def train_filters(sums: np.ndarray, lam: float) -> Filters:
+def train_filters(sums: np.ndarray, lam: float, largest: int = MAX_WEIGHT) -> Filters:
     """`sums` is [class, tap + 1, tap + 1]."""
     taps = sums.shape[1] - 1
     work, fits = np.zeros((taps + 1, taps + 1)), {}
@@ -127,7 +160,10 @@ def train_filters(sums: np.ndarray, lam: float) -> Filters:
     def fit(group: tuple[int, ...]) -> float:
         if group not in fits:
             weights = np.zeros(taps, np.int32)
-            fits[group] = _fit_weights(sums[list(group)].sum(axis=0), taps, lam, work, weights), weights
+            fits[group] = (
+                _fit_weights(sums[list(group)].sum(axis=0), taps, largest, lam, work, weights),
+                weights,
+            )
         return fits[group][0]
 
     def worth(groups: list[tuple[int, ...]]) -> float:

@@ -4,7 +4,6 @@ The files are a few lines of XML or of `key : value`. People edit them in Notepa
 from programs in their own locale, so encoding, letter case and the decimal mark all vary.
 """
 
-import codecs
 import math
 import re
 import unicodedata
@@ -13,13 +12,8 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 
 from lfcodec.errors import InputError
+from lfcodec.text_files import decode_text
 
-BYTE_ORDER_MARKS = (  # UTF-32's begins like UTF-16's, so it comes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 LARGEST_NUMBER = 1e6
 
@@ -53,12 +47,8 @@ class NamedValues:
 
 
 def _decoded(data: bytes) -> str:
-    encoding = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     # Names and numbers are ASCII. Anything in a legacy code page is a comment, and may be garbled.
-    text = unicodedata.normalize("NFKC", data.decode(encoding, errors="replace"))
-    return re.sub("[\ufeff\u200b\x1a]", "", text).replace("\u2212", "-").strip().rstrip("\0")
+    return unicodedata.normalize("NFKC", decode_text(data)).replace("\u2212", "-").strip().rstrip("\0")
 
 
 def _xml_entries(text: str) -> Iterator[tuple[str, str]]:

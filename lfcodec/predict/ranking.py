@@ -1,0 +1,56 @@
+"""Ranking merge candidates by how well each predicts the decoded samples beside the block.
+
+The *template* is a strip above the block and a strip to its left. The decoder has those samples, so it can
+try every candidate on them. The best then comes first and is cheap to name, and the list can be longer.
+
+Specification 32.2.
+"""
+
+from lfcodec.core.blocks import SELF, Block, Rect
+from lfcodec.core.rows import first_lanes
+from lfcodec.core.state import LUMA, Workspace
+from lfcodec.jit import kernel
+from lfcodec.jit.simd import LANES, load, splat, total
+from lfcodec.predict.inter import predict_area
+from lfcodec.predict.vectors import copy_motion
+
+THICKNESS = 2
+_PLACE_SHIFT = 5  # each place further down the list adds 1/32 to a candidate's error
+
+
+@kernel
+def _strip_error(ws: Workspace, candidate: Block, strip: Rect) -> int:
+    predicted, errors = ws.first_pass, splat(0)
+    predict_area(ws, candidate, LUMA, strip, predicted)
+    decoded = ws.coding.pictures[SELF].planes[LUMA].samples.at(strip.y, strip.x)
+    for x in range(0, strip.w, LANES):
+        for y in range(strip.h):
+            errors += abs(load(decoded, y, x) - load(predicted, y, x)) & first_lanes(strip.w - x)
+    return total(errors)
+
+
+@kernel
+def template_error(ws: Workspace, candidate: Block, area: Rect) -> int:
+    """The sum of absolute differences when a candidate predicts the template of this area."""
+    above, left = (
+        Rect(area.x, area.y - THICKNESS, area.w, THICKNESS),
+        Rect(area.x - THICKNESS, area.y, THICKNESS, area.h),
+    )
+    return (_strip_error(ws, candidate, above) if area.y else 0) + (
+        _strip_error(ws, candidate, left) if area.x else 0
+    )
+
+
+@kernel
+def rank_candidates(ws: Workspace, area: Rect, count: int) -> None:
+    """Sort `ws.candidates` by insertion, which keeps equal ones in their order."""
+    errors, held = ws.candidate_errors, ws.variant[0]
+    for index in range(count):
+        copy_motion(ws.candidates[index], held)
+        error, place = template_error(ws, held, area), index
+        error += (error * index) >> _PLACE_SHIFT
+        while place and errors[place - 1] > error:
+            copy_motion(ws.candidates[place - 1], ws.candidates[place])
+            errors[place], place = errors[place - 1], place - 1
+        copy_motion(held, ws.candidates[place])
+        errors[place] = error
