@@ -47,6 +47,7 @@ TOOL_LIMITS = {
     "merge_shading": 1,
     "optical_flow": 1,
     "lens_neighbours": 1,
+    "plugins": 1,
 }
 
 

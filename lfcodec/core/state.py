@@ -65,6 +65,8 @@ class Tools(Struct):
     optical_flow: int
     lens_neighbours: int
 
+    plugins: int  # an experiment: the sequence header names plug-ins; see `lfcodec.plugins`
+
 
 class Step(Struct):
     """From a lens to a neighbour, in 1/256 sample."""
