@@ -10,7 +10,7 @@ Specification 12.1 and 12.2.
 
 import numpy as np
 
-from lfcodec.core.blocks import PIXEL_BITS, Motion, Rect
+from lfcodec.core.blocks import CTU_UNITS, PIXEL_BITS, PIXEL_UNIT, Motion, Rect
 from lfcodec.core.rows import widen
 from lfcodec.core.state import Geometry, Step, Workspace
 from lfcodec.jit import Cursor, Ints, Samples, inline, kernel
@@ -20,6 +20,8 @@ PHASE_BITS = 4
 PHASES = 1 << PHASE_BITS
 TAPS, TAPS_BEFORE = 8, 3
 FILTER_BITS = 6
+# `filtered_rows` holds eight times this many rows. A block with its template can be higher.
+_MOST_ROWS = CTU_UNITS * PIXEL_UNIT
 
 # Weights in 1/64 at offsets -3..4, for each 1/16 phase. They are VVC's; every fourth is HEVC's.
 _FIRST_HALF = [
@@ -148,9 +150,12 @@ def fetch(
     source = reference.at(place.y, place.x)
     x, y = plane_vector(geometry, motion)
     phase_x, phase_y, across, down = x & (PHASES - 1), y & (PHASES - 1), geometry.across, geometry.down
+    is_whole = ((across.x | down.y) & 255) == 0 and across.y == 0 and down.x == 0
     if not motion.ray or phase_x + phase_y == 0:
         interpolate(ws, source, out, Rect(1, 1, area.w, area.h), phase_x, phase_y)
-    elif ((across.x | down.y) & 255) == 0 and across.y == 0 and down.x == 0 and (down.y >> 8) <= area.h:
+    elif is_whole and (down.y >> 8) <= min(area.h, _MOST_ROWS):
         interpolate(ws, source, out, Rect(across.x >> 8, down.y >> 8, area.w, area.h), phase_x, phase_y)
     else:
-        _interpolate_lattice(ws, geometry, source, out, area, Motion(x, y, 0, 1))
+        for top in range(0, area.h, _MOST_ROWS):
+            part = Rect(0, 0, area.w, min(area.h - top, _MOST_ROWS))
+            _interpolate_lattice(ws, geometry, source.at(top, 0), out.at(top, 0), part, Motion(x, y, 0, 1))
