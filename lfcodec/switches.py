@@ -39,6 +39,7 @@ class Switches:
     wide_filter: bool = _switch(True, "more kinds of taps for it; luma guides chroma")
     shading: bool = _switch(True, "shading-compensated prediction")
     temporal_filter: bool = _switch(True, "denoise key frames along their motion")
+    adaptive_qp: bool = _switch(True, "the stiller the scene, the finer its key frames")
     open_periods: bool = _switch(True, "the pictures before an intra picture may refer to it")
     hierarchy: int = _switch(32, "frames from one key picture to the next", (4, 8, 16, 32))
     chroma_qp: bool = _switch(True, "colour gets a finer QP where that pays")
@@ -101,6 +102,7 @@ _HEVC_LIKE: dict[str, Value] = {
     "history": False,
     "overlap": False,
     "temporal_filter": False,
+    "adaptive_qp": False,
     "open_periods": False,
     "hierarchy": 16,
     "chroma_qp": False,

@@ -1,6 +1,7 @@
 """What a QP means to the encoder, and how the QP varies from picture to picture."""
 
 import math
+from collections.abc import Sequence
 
 from lfcodec.core.state import MAX_CODED_QP
 from lfcodec.encoder.blocks.decider import Decider
@@ -13,6 +14,9 @@ _SMALLEST_WORTHWHILE = 0.65  # in steps: a group with no larger coefficient neve
 # Added to the QP, by layer. A picture that many others are predicted from deserves more bits.
 # In low delay that is only the intra picture: every other is the main reference of just one.
 CASCADES = {"ai": (0,), "ld": (-3, 2, 2, 2), "ra": (-2, 0, 2, 3, 4, 5, 6)}
+# In random access the offsets lie between these two, by how still the scene is.
+_FOR_RESTLESS, _FOR_STILL = (-1, 1, 2, 3, 4, 4, 5), (-4, -1, 2, 4, 5, 6, 7)
+_RESTLESS, _STILL = 0.6, 1.0
 
 
 def step_of(qp: int, is_dependent: int = 0) -> float:
@@ -23,10 +27,6 @@ def step_of(qp: int, is_dependent: int = 0) -> float:
 def lambda_of(qp: int) -> float:
     """The squared error, on the 12-bit scale, that one bit is worth."""
     return _LAMBDA_PER_SQUARED_STEP * step_of(qp) * step_of(qp)
-
-
-def chroma_qp_offset(qp: int) -> int:
-    return -min(3, qp)
 
 
 def chroma_weight(offset: int) -> float:
@@ -45,5 +45,16 @@ def set_quality(d: Decider, qp: int, chroma_offset: int = 0) -> None:
     ]
 
 
-def picture_qp(base: int, gop: str, layer: int) -> int:
-    return min(max(base + CASCADES[gop][layer], 0), MAX_CODED_QP)
+class Cascade:
+    """What is added to the base QP in each layer."""
+
+    def __init__(self, gop: str) -> None:
+        self._offsets: Sequence[int] = CASCADES[gop]
+
+    def qp(self, base: int, layer: int) -> int:
+        return min(max(base + self._offsets[layer], 0), MAX_CODED_QP)
+
+    def follow(self, stillness: float) -> None:
+        """The stiller the scene, from 0 to 1, the more its pictures inherit from the key pictures."""
+        way = min(max((stillness - _RESTLESS) / (_STILL - _RESTLESS), 0), 1)
+        self._offsets = [round(a + (b - a) * way) for a, b in zip(_FOR_RESTLESS, _FOR_STILL, strict=True)]

@@ -12,7 +12,7 @@ from operator import mul
 from lfcodec.config import MAX_QP, EncoderConfig
 from lfcodec.core.state import MAX_CODED_QP
 from lfcodec.encoder.gop import Plan, Structure
-from lfcodec.encoder.quality import picture_qp
+from lfcodec.encoder.quality import Cascade
 from lfcodec.frame import VideoFormat
 
 _SIZES = list(accumulate(repeat(0.87, MAX_CODED_QP), mul, initial=1.0))  # by QP
@@ -24,10 +24,12 @@ _MOST_RETRIES = 2
 
 
 class RateControl:
-    def __init__(self, config: EncoderConfig, format: VideoFormat, structure: Structure) -> None:
+    def __init__(
+        self, config: EncoderConfig, format: VideoFormat, structure: Structure, cascade: Cascade
+    ) -> None:
         assert config.bitrate is not None
         self.frame_count: int | None = None
-        self._structure, self._gop = structure, structure.gop
+        self._structure, self._gop, self._cascade = structure, structure.gop, cascade
         self._budget = config.bitrate * 125 / float(format.fps)  # bytes for each frame
         self._horizon = min(max(int(_HORIZON_SECONDS * format.fps), 8), 1000)
         self._first_guess = format.width * format.height * 4.0
@@ -48,7 +50,7 @@ class RateControl:
 
         def miss(qp: int) -> float:
             sizes = (
-                count * self._complexity(layer) * _SIZES[picture_qp(qp, self._gop, layer)]
+                count * self._complexity(layer) * _SIZES[self._cascade.qp(qp, layer)]
                 for layer, count in layers.items()
             )
             return abs(sum(sizes) - left)

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.bitstream.packets import PICTURE, SYNC, make_packet
 from lfcodec.config import EncoderConfig
-from lfcodec.core.state import Tools
+from lfcodec.core.state import Picture, Tools
 from lfcodec.core.team import Team
+from lfcodec.encoder.analysis.colour_balance import chroma_qp_offset
 from lfcodec.encoder.analysis.lookahead import REACH, Lookahead
 from lfcodec.encoder.blocks.setup import new_effort
 from lfcodec.encoder.gop import Plan, Structure, plan_channel, plan_hierarchy, plan_intra, plan_low_delay
 from lfcodec.encoder.picture import PictureEncoder
-from lfcodec.encoder.quality import chroma_qp_offset, picture_qp
+from lfcodec.encoder.quality import Cascade
 from lfcodec.encoder.rate_control import RateControl
 from lfcodec.frame import Frame
 
@@ -45,9 +46,11 @@ class SequenceEncoder:
         self._lookahead = Lookahead(self._pictures.engine, self._pictures.deciders)
         self._stride = header.format.stack.channel_stride if header.format.stack else 1
         self._structure = self._choose_structure(bool(header.tools.open_periods))
-        self._base_qp = config.qp
+        self._cascade = Cascade(self._structure.gop)
         self.trailers: dict[int, bytes] = {}  # by frame: what follows its picture's data
-        self._rate = RateControl(config, header.format, self._structure) if config.bitrate else None
+        self._rate = (
+            RateControl(config, header.format, self._structure, self._cascade) if config.bitrate else None
+        )
         self._frames: dict[int, Frame] = {}  # those not yet coded, and the last few that are
         self._coded: dict[int, CodedFrame] = {}  # until they are due
         self._received = self._next_to_show = start
@@ -155,19 +158,37 @@ class SequenceEncoder:
         return data if plan.frame in self._wanted else b""
 
     def _attempt(self, plan: Plan) -> tuple[bytes, Frame, PictureHeader]:
-        gop, base_qp = self._structure.gop, self._rate.base_qp(plan) if self._rate else self._base_qp
+        base_qp, tools = (
+            self._rate.base_qp(plan) if self._rate else self._config.qp,
+            self._pictures.engine.sequence.tools,
+        )
+        source = self._prepare_source(plan, base_qp)
         is_still = plan.layer == 0 and not plan.kept
-        header = self._header_for(plan, picture_qp(base_qp, "ai" if is_still else gop, plan.layer))
-        if self._pictures.engine.sequence.tools.chroma_qp:
-            header = replace(header, chroma_offset=chroma_qp_offset(header.qp))
-        source = self._lookahead.load(self._frames[plan.frame], plan.frame)
-        # From past frames alone, as in low delay, the filter would only make the picture lag.
-        if self._switches.temporal_filter and gop == "ra" and plan.layer < 2:
-            if neighbours := self._neighbours(plan.frame):
-                source = self._lookahead.filter(source, neighbours, max(base_qp, 0))
+        header = self._header_for(plan, base_qp if is_still else self._cascade.qp(base_qp, plan.layer))
+        if tools.chroma_qp and not tools.mosaic:  # a mosaic's colours all count alike
+            header = replace(header, chroma_offset=chroma_qp_offset(source, header.qp))
         payload, reconstruction = self._pictures.encode(source, header)
         payload += self.trailers.get(plan.frame, b"")
         return (SYNC if header.is_intra else b"") + make_packet(PICTURE, payload), reconstruction, header
+
+    def _prepare_source(self, plan: Plan, base_qp: int) -> Picture:
+        """A key frame is matched with those around it, to denoise it and to see how still the scene is.
+
+        From past frames alone, as in low delay, the filter would only make the picture lag.
+        """
+        source, switches = self._lookahead.load(self._frames[plan.frame], plan.frame), self._switches
+        if (
+            self._structure.gop != "ra"
+            or plan.layer > 1
+            or not (switches.temporal_filter or switches.adaptive_qp)
+        ):
+            return source
+        filtered, stillness = source, 0.0
+        if neighbours := self._neighbours(plan.frame):
+            filtered, stillness = self._lookahead.filter(source, neighbours, base_qp)
+        if switches.adaptive_qp:
+            self._cascade.follow(stillness)
+        return filtered if switches.temporal_filter else source
 
     def _neighbours(self, frame: int) -> dict[int, Frame]:
         """The frames that the temporal filter may use. A closed period keeps to its own."""

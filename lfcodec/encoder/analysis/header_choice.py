@@ -15,7 +15,7 @@ from lfcodec.encoder.analysis.shading_estimation import estimate_shading
 from lfcodec.encoder.blocks.setup import new_effort
 from lfcodec.encoder.lossless.sequence import lossless_tools
 from lfcodec.encoder.picture import PictureEncoder
-from lfcodec.encoder.quality import lambda_of, picture_qp
+from lfcodec.encoder.quality import Cascade, lambda_of
 from lfcodec.encoder.report import squared_error
 from lfcodec.errors import ConfigError
 from lfcodec.frame import Frame, luma_of
@@ -98,7 +98,7 @@ def _lens_tree_wins(frame: Frame, config: EncoderConfig, team: Team) -> bool:
     side = 8 * ceil(_TRIAL_SIDE / (8 * min(config.grid.pitch_x, config.grid.pitch_y)))  # in half CTUs
     patches = cut_patches(_luma_alone(frame), config.grid, side)
     config = replace(config, grid=replace(config.grid, origin=(0.0, 0.0)))
-    qp = picture_qp(config.qp, config.gop, 0)
+    qp = Cascade(config.gop).qp(config.qp, 0)
     lens, pixel = (
         _trial_cost(patches, _header_for(patches[0], config, tree), config, qp, team)
         for tree in (True, False)

@@ -11,13 +11,16 @@ from lfcodec.encoder.blocks.decider import Decider
 from lfcodec.encoder.blocks.distortion import energy, subtract
 from lfcodec.encoder.blocks.hypothesis_search import aim_at_remainder, search_from_predictors
 from lfcodec.encoder.blocks.trellis import NEVER
-from lfcodec.jit import Floats, Ints, Struct, kernel
+from lfcodec.jit import Floats, Ints, Samples, Struct, inline, kernel
 from lfcodec.jit.simd import LANES, load, store
 from lfcodec.predict.inter import predict_inter
 from lfcodec.predict.vectors import scaled_to, time_distance
 
 BLOCK_UNITS = 4
+STILLNESS_UNIT = 1024
+_UNCHANGED = 1 / 16  # in steps squared, about what the quantiser leaves; such a block counts as half still
 _FULL_WEIGHT = 256
+_CHROMA_STRICTNESS = 8  # chroma is smooth, so a far smaller error already marks a bad match
 _TRUST = 1.0  # a perfect match weighs as much as the frame itself
 _DISTRUST = 30.0  # its weight halves at a mean squared error of 1/30 step squared
 _REACH_IN_STEPS = 1.5  # a sample that differs by more does not count
@@ -29,6 +32,7 @@ class TemporalFilter(Struct):
     decider: Decider
     result: Picture
     step: float  # the quantiser's, on the 12-bit scale
+    stillness: int  # summed over the blocks, in 1/STILLNESS_UNIT
     errors: Floats  # per reference: the current block's mean squared error, in steps squared
     changes: Ints
     weights: Ints
@@ -49,8 +53,23 @@ def _match_block(f: TemporalFilter, block: Block) -> None:
             ws.predictors[1] = scaled_to(ws, d.found[0, 2 + ray], time_distance(ws, 1), ref)
         block.motions[0] = d.found[0, 2 * ref + ray] = search_from_predictors(d, block, left, True, NEVER)
         predict_inter(ws, block, LUMA, ws.prediction)
-        subtract(source, ws.prediction, d.residual, area.w, area.h)
-        f.errors[ref] = energy(d.residual, area.w, area.h) / (area.w * area.h * f.step * f.step)
+        f.errors[ref] = _mean_error(f, source, area)
+
+
+@inline
+def _note_stillness(f: TemporalFilter) -> None:
+    """By the worst match, which is mostly a far one."""
+    worst = 0.0
+    for ref in range(1, f.decider.ws.coding.reference_count + 1):
+        worst = max(worst, f.errors[ref])
+    f.stillness += int(STILLNESS_UNIT / (1 + worst / _UNCHANGED))
+
+
+@inline
+def _mean_error(f: TemporalFilter, source: Samples, area: Rect) -> float:
+    """Of the prediction, in steps squared."""
+    subtract(source, f.decider.ws.prediction, f.decider.residual, area.w, area.h)
+    return energy(f.decider.residual, area.w, area.h) / (area.w * area.h * f.step * f.step)
 
 
 @kernel
@@ -66,9 +85,14 @@ def _blend_block(f: TemporalFilter, block: Block, plane: int) -> None:
     fill(f.changes, area.w, area.h, 0)
     fill(f.weights, area.w, area.h, _FULL_WEIGHT)
     for ref in range(1, ws.coding.reference_count + 1):
-        trust = int(_FULL_WEIGHT * _TRUST / (1 + f.errors[ref] * _DISTRUST))
         block.motions[0] = d.found[0, 2 * ref + ray]
         predict_inter(ws, block, plane, ws.prediction)
+        error = (
+            f.errors[ref]
+            if plane == LUMA
+            else max(f.errors[ref], _CHROMA_STRICTNESS * _mean_error(f, source, area))
+        )
+        trust = int(_FULL_WEIGHT * _TRUST / (1 + error * _DISTRUST))
         for y in range(area.h):
             for x in range(0, area.w, LANES):
                 change = load(ws.prediction, y, x) - load(source, y, x)
@@ -98,5 +122,6 @@ def filter_row(f: TemporalFilter, row: int) -> None:
             clear_block(block, rect, 0)
             block.count, block.is_shaded = 1, sequence.tools.shading != 0
             _match_block(f, block)
+            _note_stillness(f)
             for plane in range(sequence.plane_count):
                 _blend_block(f, block, plane)
