@@ -38,11 +38,12 @@ from lfcodec.core.blocks import (
 )
 from lfcodec.core.state import Workspace, neighbour_index
 from lfcodec.jit import Packed, inline, kernel
+from lfcodec.predict.intra import FIRST_ANGLE, LAST_ANGLE
 from lfcodec.predict.merge import MERGE_CANDIDATES
 from lfcodec.predict.merge_changes import DIRECTION_BITS, OFFSET_SIZES, offset_number, offset_parts
 
 OTHER_CHROMA_MODES = np.array([PLANAR, DC, VERTICAL, HORIZONTAL])
-_ANGLES = 32  # the last angle is the first, seen from the other side
+_ANGLES = LAST_ANGLE - FIRST_ANGLE  # the last angle is the first, seen from the other side
 _MODE_BITS = (INTRA_MODES - 3 - 1).bit_length()  # for a mode that is not one of the three likely ones
 
 
@@ -73,7 +74,10 @@ def likely_modes(ws: Workspace, rect: Rect) -> LikelyModes:
         return LikelyModes(left, above, third)
     if left <= DC:
         return LikelyModes(PLANAR, DC, VERTICAL)
-    return LikelyModes(left, 2 + (left + _ANGLES - 3) % _ANGLES, 2 + (left - 1) % _ANGLES)
+    if left > LAST_ANGLE:
+        return LikelyModes(left, PLANAR, DC)
+    angle = left - FIRST_ANGLE + _ANGLES
+    return LikelyModes(left, FIRST_ANGLE + (angle - 1) % _ANGLES, FIRST_ANGLE + (angle + 1) % _ANGLES)
 
 
 @kernel
@@ -93,8 +97,10 @@ def code_luma_mode(coder: Coder, likely: LikelyModes, mode: int) -> int:
 def code_chroma_mode(coder: Coder, luma_mode: int, mode: int) -> int:
     if code_flag(coder, CHROMA_MODE, mode == luma_mode):
         return luma_mode
-    index = 0 if mode == PLANAR else 1 if mode == DC else 2 if mode == VERTICAL else 3
-    return OTHER_CHROMA_MODES[code_unary(coder, CHROMA_MODE + 1, 2, 3, index)]
+    index, last = 0, len(OTHER_CHROMA_MODES) - 1
+    while index < last and OTHER_CHROMA_MODES[index] != mode:
+        index += 1
+    return OTHER_CHROMA_MODES[code_unary(coder, CHROMA_MODE + 1, 2, last, index)]
 
 
 @kernel

@@ -11,7 +11,7 @@ Specification 10.
 
 import numpy as np
 
-from lfcodec.core.blocks import DC, DIAGONAL, HORIZONTAL, PLANAR, SELF, VERTICAL, Rect
+from lfcodec.core.blocks import DC, DIAGONAL, HORIZONTAL, INTRA_MODES, PLANAR, SELF, VERTICAL, Block, Rect
 from lfcodec.core.rows import clip_sample, fill, transpose, widen
 from lfcodec.core.state import MID_GREY, Shape, Workspace, neighbour_index, plane_rect, shape_of
 from lfcodec.jit import Ints, inline, kernel
@@ -19,7 +19,24 @@ from lfcodec.jit.simd import LANES, bit_length, load, splat, store
 
 # Cells moved sideways per row, in 1/32, by a mode's distance from vertical. The angles are HEVC's.
 SLOPES = np.array([0, 2, 5, 9, 13, 17, 21, 26, 32])
+FIRST_ANGLE, LAST_ANGLE = HORIZONTAL - (len(SLOPES) - 1), VERTICAL + (len(SLOPES) - 1)
+OTHER_MODES = (PLANAR, DC)  # each has a branch of its own in `predict_intra`
 OVERRUN = 3  # cells that the interpolation may read past either end of the border
+
+
+def _check_modes() -> None:
+    """Kernels check nothing, so a mode that is only half added would be predicted as a wild angle."""
+    known = sorted([*OTHER_MODES, *range(FIRST_ANGLE, LAST_ANGLE + 1)])
+    if known != list(range(INTRA_MODES)):
+        raise ValueError(
+            f"INTRA_MODES is {INTRA_MODES}, but the angles and OTHER_MODES in predict/intra.py do not give "
+            f"each of the modes 0 to {INTRA_MODES - 1} once; see docs/add-an-intra-mode.md"
+        )
+    if INTRA_MODES - 1 > np.iinfo(Block.dtype["luma_mode"]).max:
+        raise ValueError(f"Block.luma_mode is too narrow for {INTRA_MODES} intra modes")
+
+
+_check_modes()
 
 
 def _cubic(phase: int) -> list[int]:
