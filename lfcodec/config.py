@@ -22,6 +22,8 @@ class EncoderConfig:
     `bitrate` is in kbit/s and replaces `qp`. `threads=0` uses every core. `me=None` leaves the motion
     search to the tool set. `overrides` is `--set`: it maps a key of `Switches` to its value.
 
+    `loop_filter` and `extra_reference` name plug-ins; see `lfcodec.plugins`.
+
     `max_error` bounds each sample's error in sample values, and `max_error_sigma` in standard deviations of
     the sensor's noise; given both, both hold. `noise` is (gain, read, black), all in sample values: a sample
     `x` has the variance `gain * max(x - black, 0) + read ** 2`. Without it the noise is estimated.
@@ -41,6 +43,8 @@ class EncoderConfig:
     tools: str = "all"
     me: str | None = None
     tune: str = "samples"
+    loop_filter: str | None = None
+    extra_reference: str | None = None
     overrides: Mapping[str, str | int | bool] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
@@ -62,6 +66,7 @@ class EncoderConfig:
             raise ConfigError(f"the thread count must be 0 (all cores) or more, not {self.threads}")
         object.__setattr__(self, "overrides", dict(self.overrides))
         self.switches()
+        self._check_plugins()
 
     @property
     def is_bounded(self) -> bool:
@@ -76,6 +81,14 @@ class EncoderConfig:
     def switches(self) -> Switches:
         """Every switch's value: the tool set's, then the preset's, then the overrides."""
         return resolve_switches(self.tools, self.preset, self.gop, self.overrides)
+
+    def _check_plugins(self) -> None:
+        if self.loop_filter is None and self.extra_reference is None:
+            return
+        if self.codes_samples:
+            raise ConfigError("a plug-in needs block coding, so it cannot be lossless or keep an error bound")
+        if self.switches().layout == "views":
+            raise ConfigError("a plug-in works on lenslet pictures, so it cannot be used with layout=views")
 
     def _check_bounds(self) -> None:
         error, sigmas = self.max_error, self.max_error_sigma

@@ -1,6 +1,7 @@
 """The sequence header and the picture header. Specification 3.2 to 3.5, and 17.3."""
 
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -11,6 +12,7 @@ from lfcodec.core.state import MAX_CODED_QP, MAX_REFERENCES, Tools
 from lfcodec.errors import ConfigError, InputError, StreamError
 from lfcodec.frame import CHROMA_SHIFTS, MATRICES, MAX_SIDE, RANGES, SITINGS, Frame, Stack, VideoFormat
 from lfcodec.grid import GRID_KINDS, MAX_PITCH, MIN_PITCH, SUBPIXELS, LensGrid
+from lfcodec.plugins import KINDS, LONGEST_NAME, NAME
 from lfcodec.predict.shading import LATTICE_BITS, MAX_GAIN, MAX_ORDER, Shading, waves
 
 MAX_STORED = 16  # pictures kept for reference
@@ -28,6 +30,9 @@ class SequenceHeader:
     mosaic_gains: tuple[
         int, ...
     ] = ()  # of blue and red, if a mosaic's colours are split; see `layouts.mosaic`
+    plugins: Mapping[str, str] = field(
+        default_factory=dict, hash=False
+    )  # with `tools.plugins`: names by kind
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,21 @@ def _code_sequence_fields(fields: Fields, header: SequenceHeader) -> SequenceHea
         format = replace(format, stack=code_stack(fields, header.format.stack or Stack()))
     if tools.tilt and grid:
         grid = replace(grid, tilt=code_tilt(fields, header.grid.tilt if header.grid else 0))
-    return SequenceHeader(format, grid, tools, shading, rim_shading, gains)
+    plugins = _code_plugins(fields, header.plugins) if tools.plugins else {}
+    return SequenceHeader(format, grid, tools, shading, rim_shading, gains, plugins)
+
+
+def _code_plugins(fields: Fields, given: Mapping[str, str]) -> dict[str, str]:
+    """Messages show these names, so they may hold only harmless characters."""
+    names = {}
+    for kind in KINDS:
+        name = given.get(kind, "")
+        length = fields.number("plug-in name's length", len(name), 0, LONGEST_NAME)
+        if length:
+            names[kind] = "".join(chr(fields.bits("plug-in name", ord(c), 8)) for c in name.ljust(length))
+    if not names or not all(map(NAME.fullmatch, names.values())):
+        raise StreamError("the stream is invalid: it uses a plug-in, but gives no proper name for it")
+    return names
 
 
 def _code_ratio(fields: Fields, name: str, value: Fraction) -> Fraction:
@@ -134,7 +153,7 @@ def code_picture_header(
 ) -> PictureHeader:
     """A picture is intra if a sync word precedes its packet."""
     position = fields.number("picture position", header.position, 0, 2**40 if is_intra else MAX_REORDERING)
-    qp = fields.bits("QP", header.qp, 6)
+    qp = fields.bits("QP", header.qp, MAX_CODED_QP.bit_length())
     leading = chroma_offset = 0
     if tools and tools.chroma_qp:
         chroma_offset = _code_chroma_offset(fields, header.chroma_offset, qp)

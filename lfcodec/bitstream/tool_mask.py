@@ -81,7 +81,7 @@ def tool_conflict(tools: Tools, grid: LensGrid | None) -> str | None:
         (("tone_curve",), not tools.lossless, "the block codec"),
         (("cropping",), not tools.mosaic, "frames that are not mosaics"),
         (
-            ("open_periods", "chroma_qp"),
+            ("open_periods", "chroma_qp", "plugins"),
             not (tools.views or tools.lossless),
             "lossy coding in the lenslet layout",
         ),

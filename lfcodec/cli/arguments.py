@@ -79,6 +79,17 @@ def add_range_arguments(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--seek", type=at_least(0), default=0, metavar="N", help="skip the first N frames")
 
 
+def add_plugin_arguments(parser: argparse._ActionsContainer, is_decoding: bool = True) -> None:
+    """The keywords of `lfcodec.plugins.using`."""
+    filters, references = (
+        ("the plug-in that the stream names as its loop filter", "and that for its extra reference picture")
+        if is_decoding
+        else ("a plug-in that filters each picture", "a plug-in that makes one more reference picture")
+    )
+    parser.add_argument("--loop-filter", metavar="FILE.py:FUNCTION", help=filters)
+    parser.add_argument("--extra-reference", metavar="FILE.py:FUNCTION", help=references)
+
+
 def add_run_arguments(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--threads", type=at_least(0), default=0, metavar="N", help="never changes the result (all cores)"

@@ -45,6 +45,7 @@ def build_parser() -> Parser:
     )
     arguments.add_run_arguments(parser)
     parser.add_version()
+    arguments.add_plugin_arguments(parser.add_argument_group("experiments"))
     return parser
 
 
@@ -64,6 +65,8 @@ def _decode(options: argparse.Namespace) -> None:
             keep_going=options.keep_going,
             md5=options.md5,
             views=options.view_format or options.views,
+            loop_filter=options.loop_filter,
+            extra_reference=options.extra_reference,
             on_progress=console.progress,
             on_note=console.note,
         )

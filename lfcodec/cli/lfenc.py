@@ -32,6 +32,8 @@ _CONFIG_FLAGS = (
     "tools",
     "me",
     "tune",
+    "loop_filter",
+    "extra_reference",
 )
 _BOUND_FLAGS = ("max_error", "max_error_sigma", "noise")
 
@@ -61,6 +63,8 @@ def build_parser() -> Parser:
     _add_bounds(parser.add_argument_group("bounded error (instead of those)"))
     arguments.add_grid_arguments(parser, "0,0 with --pitch", may_be_none=True)
     _add_coding(parser.add_argument_group("coding"))
+    experiments = parser.add_argument_group("experiments (lfdec then needs the same flags)")
+    arguments.add_plugin_arguments(experiments, is_decoding=False)
     reading = parser.add_argument_group("input")
     arguments.add_raw_arguments(reading)
     arguments.add_lenslet_arguments(reading)

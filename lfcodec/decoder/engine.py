@@ -23,6 +23,7 @@ from lfcodec.core.pictures import new_coding, new_picture, new_workspace
 from lfcodec.core.state import LUMA, MID_GREY, NO_BLOCK, Picture, Workspace
 from lfcodec.core.team import Team
 from lfcodec.decoder.loop_filter import LoopFilter
+from lfcodec.decoder.plugin_calls import PluginCalls, extra_reference_number
 from lfcodec.errors import StreamError
 from lfcodec.frame import Frame
 from lfcodec.predict.shading import Shading, complete_band, paint_gain, rates_struct
@@ -53,7 +54,9 @@ class Engine:
             ws.matrices = all_matrices()
             if header.tools.lens_tree:
                 ws.sheared = sheared_matrices()
-        self.loop_filter = LoopFilter(self.coding, self.workspaces, team)
+        self.plugins = PluginCalls(header, self.sequence, self.areas)
+        self._extra_reference = new_picture(self.sequence) if self.plugins.extra_reference else None
+        self.loop_filter = LoopFilter(self.coding, self.workspaces, team, self.plugins)
         self.stored: list[Picture] = []  # newest first
         self._spare_pictures: list[Picture] = []
         self._context_memory = ContextMemory(header.tools.lens_tree)
@@ -79,11 +82,22 @@ class Engine:
         references.sort(key=lambda other: (abs(other.order - order), other.order))
         coding, tools = self.coding, self.sequence.tools
         coding.pictures, coding.reference_count = [picture, *references], len(references)
+        self.plugins.begin(header, order)
+        if references and self._extra_reference:
+            self._add_extra_reference(self._extra_reference, picture, references)
         coding.qp, coding.chroma_qp = header.qp, header.qp + header.chroma_offset
         inter_hypotheses = 2 + tools.extra_hypotheses if header.allows_bi else 1
         coding.max_hypotheses = tools.self_similarity if header.is_intra else inter_hypotheses
         coding.owners.fill(NO_BLOCK)
         return self._context_memory.start(header.is_intra, header.context_slot)
+
+    def _add_extra_reference(self, extra: Picture, picture: Picture, references: list[Picture]) -> None:
+        """It is a guess at the picture itself, so to the kernels it lies at no distance in time."""
+        self.plugins.make_reference(references, extra)
+        self.prepare_reference(extra)
+        extra.order = picture.order
+        self.coding.pictures, self.coding.reference_count = [picture, *references, extra], len(references) + 1
+        extra.order = extra_reference_number(picture.order)  # for observers; the kernels have their copy
 
     def set_mixer(self, coder: Coder) -> None:
         """Call this after `begin`, for the coder that reads or writes the picture."""

@@ -18,6 +18,7 @@ from lfcodec.io.source import PathLike, check_range, warn, warn_if_short
 from lfcodec.io.stacks import format_of_range
 from lfcodec.io.staging import Staging, marked
 from lfcodec.io.streams import ByteInput
+from lfcodec.plugins import using
 
 if TYPE_CHECKING:
     from lfcodec.decoder.stream import Decoder
@@ -42,6 +43,8 @@ def decode_file(
     keep_going: bool = False,
     md5: bool = False,
     views: bool | str = False,
+    loop_filter: str | None = None,
+    extra_reference: str | None = None,
     on_progress: Callable[[int, int | None], object] | None = None,
     on_note: Callable[[str], object] | None = None,
 ) -> DecodeResult:
@@ -56,6 +59,7 @@ def decode_file(
     started = time.perf_counter()
     check_range(seek, frames)
     with ExitStack() as stack:
+        stack.enter_context(using(loop_filter, extra_reference))
         stream = stack.enter_context(closing(ByteInput(os.fspath(input))))
         decoder = stack.enter_context(_open_decoder(stream, threads, keep_going))
         staging = stack.enter_context(Staging([input]))

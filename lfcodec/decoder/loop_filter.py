@@ -1,5 +1,7 @@
 """Runs the in-loop filters over a picture, in order: deblocking, the non-local mean, the Wiener filter.
 
+A plug-in's filter, if the stream names one, comes last.
+
 Specification 7.1.
 """
 
@@ -12,6 +14,7 @@ from lfcodec.core.margins import fill_margin, for_each_band
 from lfcodec.core.state import LUMA, Coding, Workspace
 from lfcodec.core.team import Team
 from lfcodec.decoder.observer import Observer
+from lfcodec.decoder.plugin_calls import PluginCalls
 from lfcodec.decoder.wide_inputs import WideInputs
 from lfcodec.filters.deblock import deblock_column, deblock_row
 from lfcodec.filters.nonlocal_mean import Nonlocal, average_row, new_nonlocal
@@ -21,8 +24,8 @@ from lfcodec.predict.shading import complete_band
 
 
 class LoopFilter:
-    def __init__(self, coding: Coding, workspaces: list[Workspace], team: Team) -> None:
-        self._coding, self.workspaces, self._team = coding, workspaces, team
+    def __init__(self, coding: Coding, workspaces: list[Workspace], team: Team, plugins: PluginCalls) -> None:
+        self._coding, self.workspaces, self._team, self._plugins = coding, workspaces, team, plugins
         self.observer = Observer()
         planes = range(coding.sequence.plane_count if coding.sequence.tools.wiener_filter else 0)
         self.wieners = [new_wiener(coding.sequence, plane) for plane in planes]
@@ -55,6 +58,9 @@ class LoopFilter:
                 is_on = self.wieners[plane].is_on
                 self.observer.filter_parameters("wiener", plane, **vars(filters), is_on=is_on)
                 self._accept(plane, filters)
+        if self._plugins.loop_filter:
+            self.observer.before_filter("plugin")
+            self._plugins.filter(self._coding.pictures[0])
 
     def deblock(self) -> None:
         sequence, workspaces = self._coding.sequence, self.workspaces

@@ -46,6 +46,7 @@ class PictureDecoder:
         self._observer.after_blocks()
         loop_filter.run(list(filters), lambda plane: loop_filter.apply(plane, filters[plane]))
         frame = engine.export()
+        engine.plugins.check(frame, header)
         engine.finish(header, coder.contexts)
         return frame
 

@@ -16,9 +16,8 @@ from lfcodec.encoder.gop import Plan, Structure, plan_channel, plan_hierarchy, p
 from lfcodec.encoder.picture import PictureEncoder
 from lfcodec.encoder.quality import Cascade
 from lfcodec.encoder.rate_control import RateControl
+from lfcodec.encoder.search import search_for
 from lfcodec.frame import Frame
-
-_DEFAULT_SEARCHES = {"plain": "tz", "papers": "mcpns", "all": "lattice"}
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class SequenceEncoder:
         start: int,
     ) -> None:
         self._config, self._switches, self._on_frame = config, config.switches(), on_frame
-        effort = new_effort(self._switches, config.me or _DEFAULT_SEARCHES[config.tools])
+        effort = new_effort(self._switches, search_for(config), drives_rays=bool(config.me))
         self._pictures = PictureEncoder(header, team, effort, self._switches)
         self._lookahead = Lookahead(self._pictures.engine, self._pictures.deciders)
         self._stride = header.format.stack.channel_stride if header.format.stack else 1

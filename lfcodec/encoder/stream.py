@@ -1,25 +1,28 @@
 """The encoder's interface: from frames to a stream."""
 
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Sized
 from dataclasses import replace
 from typing import Self
 
 from lfcodec.bitstream.fields import Fields
-from lfcodec.bitstream.headers import code_sequence_header
+from lfcodec.bitstream.headers import SequenceHeader, code_sequence_header
 from lfcodec.bitstream.packets import SEQUENCE, end_packet, make_packet, stream_start
 from lfcodec.config import EncoderConfig
 from lfcodec.core.geometry import suits_tilt
 from lfcodec.core.team import Team
 from lfcodec.decoder.wrapping import Wrapping
+from lfcodec.encoder.analysis.idle_options import idle_options
 from lfcodec.encoder.analysis.layout_choice import choose_layout, may_prefer_views
 from lfcodec.encoder.lossless.sequence import LosslessEncoder
 from lfcodec.encoder.multiview.sequence import MultiviewEncoder
 from lfcodec.encoder.search import find_search
 from lfcodec.encoder.sequence import CodedFrame, SequenceEncoder
 from lfcodec.encoder.wrapping import Wrapper
-from lfcodec.errors import ConfigError, InputError
+from lfcodec.errors import ConfigError, InputError, LfcodecWarning
 from lfcodec.frame import Frame, VideoFormat
+from lfcodec.plugins import load_plugins, providing
 
 
 def encode(frames: Iterable[Frame], config: EncoderConfig | None = None) -> bytes:
@@ -36,7 +39,7 @@ def encode_period(
     `read` gives the frames of a range. The parts of all periods, followed by `end_packet`, are the stream
     that `encode` writes.
     """
-    with Encoder(config) as encoder:
+    with Encoder(config, frame_count=frame_count, warn_if_idle=start == 0) as encoder:
         (first_frame,) = read(range(1))
         head = encoder._begin(first_frame, start, is_still=frame_count == 1)
         needed = range(start, start + config.intra_period)
@@ -57,7 +60,8 @@ class Encoder:
     """Takes frames in display order and returns the stream piece by piece.
 
     The first frame fixes the format. `on_frame` is called with each `CodedFrame`, in display order.
-    `frame_count`, if known, helps to meet a bitrate.
+    `frame_count`, if known, helps to meet a bitrate. Options that have no effect on this stream are listed
+    in `statistics()`, and with `warn_if_idle` also reported as an LfcodecWarning.
     """
 
     def __init__(
@@ -66,11 +70,16 @@ class Encoder:
         on_frame: Callable[[CodedFrame], object] | None = None,
         *,
         frame_count: int | None = None,
+        warn_if_idle: bool = True,
     ) -> None:
-        self._frame_count = frame_count
+        self._frame_count, self._warns_if_idle = frame_count, warn_if_idle
+        self._idle_options: list[str] = []
         self._config, self._on_frame = config or EncoderConfig(), on_frame
         if self._config.me:
             find_search(self._config.me)  # a bad name should not have to wait for the codec to compile
+        self._plugins = load_plugins(self._config.loop_filter, self._config.extra_reference)
+        if self._plugins:  # they work on lenslet pictures, so `layout=auto` has no choice
+            self._config = replace(self._config, overrides={**self._config.overrides, "layout": "lenslet"})
         if (grid := self._config.grid) and grid.tilt and not suits_tilt(grid):
             raise ConfigError(
                 f"in a tilted grid neither pitch may be above twice the other; this one is {grid}"
@@ -107,11 +116,13 @@ class Encoder:
         data = self._flush() + end_packet(self._count)
         self._is_finished = True
         self.close()
+        self._note_idle_options(is_still=self._count == 1)
         return data
 
     def statistics(self) -> dict:
         """The tools in use and what the motion search did, ready for JSON."""
-        return self._sequence.statistics() if self._sequence else {}
+        idle = {"idle_options": self._idle_options} if self._idle_options else {}
+        return self._sequence.statistics() | idle if self._sequence else {}
 
     def close(self) -> None:
         self._team.close()
@@ -126,19 +137,34 @@ class Encoder:
         fields, self._format, self._next = Fields(), first_frame.format, start
         self._wrapper = wrapper = Wrapper(first_frame, self._config)
         config, first_picture = wrapper.config, wrapper.first_picture(first_frame)
-        inner = choose_layout(first_picture, config, self._team, is_still)
+        inner = self._with_plugins(choose_layout(first_picture, config, self._team, is_still))
         header = wrapper.outer_header(inner)
         self._wrapping = Wrapping(header)
+        self._note_idle_options(is_still or self._frame_count == 1)
         parts = inner, config, self._team, self._report, start
         if config.codes_samples:
             self._sequence = LosslessEncoder(*parts, first_frame)
         else:
-            self._sequence = (MultiviewEncoder if header.tools.views else SequenceEncoder)(*parts)
+            with providing(self._plugins):
+                self._sequence = (MultiviewEncoder if header.tools.views else SequenceEncoder)(*parts)
             self._sequence.trailers = self._trailers
         if self._frame_count and isinstance(self._sequence, SequenceEncoder):
             self._sequence.expect(self._frame_count)
         code_sequence_header(fields, header)
         return stream_start() + make_packet(SEQUENCE, fields.to_bytes())
+
+    def _with_plugins(self, header: SequenceHeader) -> SequenceHeader:
+        header.tools.plugins = bool(self._plugins)
+        return replace(header, plugins={kind: plugin.name for kind, plugin in self._plugins.items()})
+
+    def _note_idle_options(self, is_still: bool) -> None:
+        """Most are known at the start. That a pipe held just one frame shows only at the end."""
+        assert self._format is not None
+        known = self._idle_options
+        self._idle_options = idle_options(self._config, self._format, self._wrapping.inner, is_still)
+        for message in self._idle_options:
+            if self._warns_if_idle and message not in known:
+                warnings.warn(message, LfcodecWarning, stacklevel=3)
 
     def _release(self, is_still: bool) -> bytes:
         """Begin the stream with the frame that is held back, if there is one."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from lfcodec import research
 from lfcodec.cli import arguments
 from lfcodec.cli.console import Console, counted
-from lfcodec.config import GOPS, EncoderConfig
+from lfcodec.config import GOPS, TUNES, EncoderConfig
 from lfcodec.errors import ConfigError, LfcodecError
 from lfcodec.grid import GRID_KINDS, LensGrid
 from lfcodec.research.metrics.pooling import POOLINGS
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from lfcodec.research.bench.results import Point, Results
     from lfcodec.research.speed.speed_test import SpeedResults, SpeedTest
 
-_SETTINGS = ("gop", "intra_period", "preset", "tools", "me", "threads")
+_CODING = ("gop", "intra_period", "tools", "tune", "me", "loop_filter", "extra_reference")
+_SETTINGS = (*_CODING, "preset", "threads")
 _COMPARING = ("only", "metrics", "pooling")
 _CLIP_FLAGS = ("pitch", "grid", "origin", "tilt", "calibration", "size", "pix_fmt", "fps")
 
@@ -80,7 +81,9 @@ def _add_changes(group: argparse._ActionsContainer) -> None:
     group.add_argument("--intra-period", type=int, metavar="N")
     group.add_argument("--preset", type=str.lower, choices=PRESETS)
     group.add_argument("--tools", type=str.lower, choices=TOOL_SETS)
+    group.add_argument("--tune", type=str.lower, choices=TUNES)
     group.add_argument("--me", metavar="NAME")
+    arguments.add_plugin_arguments(group, is_decoding=False)
     group.add_argument("--threads", type=arguments.at_least(0), metavar="N", help="in each worker (1)")
     group.add_argument("--set", type=arguments.setting, action="append", default=[], metavar="KEY=VALUE")
 
@@ -123,7 +126,7 @@ def _run_experiment(
 def _measure_speed(
     test: "SpeedTest", folder: Path, options: argparse.Namespace, console: Console
 ) -> "SpeedResults":
-    _refuse(options, "a speed test", "jobs", "scheduler", *_COMPARING, "gop", "intra_period", "tools", "me")
+    _refuse(options, "a speed test", "jobs", "scheduler", *_COMPARING, *_CODING)
     changes = {"overrides": {**test.overrides, **dict(options.set)}, "qp": _one_qp(options, test.qp)}
     changes["presets"] = [options.preset] if options.preset else test.presets
     changes["threads"] = test.threads if options.threads is None else [options.threads]

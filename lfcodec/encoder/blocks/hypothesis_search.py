@@ -146,10 +146,22 @@ def _search_remembered(search: Search, remembered: Cursor[WholeVector]) -> None:
 
 @inline
 def _search_widely(d: Decider, kind: Motion) -> None:
-    if kind.ref == SELF or kind.ray:
+    if kind.ref == SELF or (kind.ray and d.effort.ray_search):
         call_address(d.effort.ray_search if kind.ray else d.effort.self_search, d.search)
+    elif kind.ray:
+        _run_search_in_lenses(d)
     else:
         _run_counted_search(d)
+
+
+@kernel
+def _run_search_in_lenses(d: Decider) -> None:
+    """A whole ray-space vector counts lenses, so the search is shown a square grid with a pitch of 1."""
+    search = d.search
+    in_samples = search.pitch, search.across_x, search.across_y, search.down_x, search.down_y
+    search.pitch, search.across_x, search.across_y, search.down_x, search.down_y = 1.0, 1.0, 0.0, 0.0, 1.0
+    _run_counted_search(d)
+    search.pitch, search.across_x, search.across_y, search.down_x, search.down_y = in_samples
 
 
 @kernel

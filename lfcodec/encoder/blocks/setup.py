@@ -9,7 +9,7 @@ from lfcodec.bitstream.contexts import initial_contexts
 from lfcodec.bitstream.expectation import new_expectation
 from lfcodec.core.blocks import BLOCKS_PER_CTU, INTRA_MODES, Block, Motion
 from lfcodec.core.geometry import ctu_side
-from lfcodec.core.pictures import new_level_planes, new_scratch
+from lfcodec.core.pictures import CANDIDATE_ROOM, new_level_planes, new_scratch
 from lfcodec.core.state import LUMA, Sequence, Workspace
 from lfcodec.encoder.blocks.decider import (
     MAX_DEPTH,
@@ -27,11 +27,10 @@ from lfcodec.encoder.search.probe import SHORTLIST_ROOM, Matcher, Search, Search
 from lfcodec.switches import MCPNS_PATTERNS, Switches
 
 
-def new_effort(switches: Switches, search: str) -> Effort:
-    full = find_search("full").address
-    effort = Effort(
-        search=find_search(search).address, ray_search=find_search("tz").address, full_search=full
-    )
+def new_effort(switches: Switches, search: str, drives_rays: bool = False) -> Effort:
+    """Ray-space motion has a search of its own, unless `search` drives it too."""
+    full, ray_search = find_search("full").address, 0 if drives_rays else find_search("tz").address
+    effort = Effort(search=find_search(search).address, ray_search=ray_search, full_search=full)
     effort.self_search = full if switches.ss_search == "full" else self_lattice.address  # type: ignore[attr-defined]
     effort.ss_restricted = switches.ss == "restricted"
     for name in Effort.kinds:
@@ -51,7 +50,7 @@ def new_decider(ws: Workspace, effort: Effort, switches: Switches) -> Decider:
     d.drafts = np.zeros(2, Block.dtype)
     d.original, d.residual = new_scratch(sequence), new_scratch(sequence)
     d.split_levels = new_level_planes([(side, side)] * 2)
-    d.costs, d.split_costs = np.zeros(INTRA_MODES), np.zeros((MAX_DEPTH, 8))
+    d.costs, d.split_costs = np.zeros(max(INTRA_MODES, CANDIDATE_ROOM)), np.zeros((MAX_DEPTH, 8))
     d.found = np.zeros((MAX_DEPTH, SPACES), Motion.dtype)
     d.found_costs, d.lowest_found = np.zeros((MAX_DEPTH, SPACES)), np.zeros(MAX_DEPTH)
     d.skips_in_a_row, d.disparities = np.zeros((2, MAX_DEPTH), np.int32)

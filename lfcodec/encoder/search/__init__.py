@@ -3,12 +3,19 @@
 from collections.abc import Callable
 from importlib import import_module
 
+from lfcodec.config import EncoderConfig
 from lfcodec.errors import ConfigError
 from lfcodec.jit import Kernel
+from lfcodec.user_code import names_code
 
 BUILT_IN = ("full", "tz", "mcp", "mtzs", "mtss", "mcpns", "lattice")
+_DEFAULTS = {"plain": "tz", "papers": "mcpns", "all": "lattice"}  # by tool set
 
 _registered: dict[str, Kernel] = {}
+
+
+def search_for(config: EncoderConfig) -> str:
+    return config.me or _DEFAULTS[config.tools]
 
 
 def find_search(name: str) -> Kernel:
@@ -20,7 +27,7 @@ def find_search(name: str) -> Kernel:
         return getattr(import_module(f"{__name__}.{name}"), name)
     if name in _registered:
         return _registered[name]
-    if isinstance(name, str) and (":" in name or name.endswith(".py")):
+    if names_code(name):
         from lfcodec.encoder.search.plugins import load_plugin
 
         return load_plugin(name)

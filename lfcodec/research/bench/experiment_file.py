@@ -8,6 +8,7 @@ from typing import Any
 from lfcodec.config import EncoderConfig
 from lfcodec.encoder.search import BUILT_IN
 from lfcodec.errors import ConfigError
+from lfcodec.plugins import KINDS
 from lfcodec.research.bench.clips import parse_clip
 from lfcodec.research.bench.experiment import Codec, Comparison, Experiment, check_distinct
 from lfcodec.research.bench.outside import OutsideCodec
@@ -17,9 +18,9 @@ from lfcodec.research.speed.speed_test import SpeedTest
 
 _COMMON = ("title", "description", "kind", "clips")
 _EXPERIMENT = (*_COMMON, "qps", "metrics", "pooling", "renderer", "settings", "configurations", "comparisons")
-_CHOICES = ("gop", "preset", "tools")
+_CHOICES = ("gop", "preset", "tools", "tune")
 _NUMBERS = {"intra_period": int, "threads": int}
-_SETTINGS = (*_CHOICES, *_NUMBERS, "me", "set")
+_SETTINGS = (*_CHOICES, *_NUMBERS, "me", *KINDS, "set")
 _OUTSIDE = ("encode", "decode", "optional", "crop")
 _SPEED = {"qp": int, "frames": int, "repeats": int, "start_up": bool}
 
@@ -102,16 +103,15 @@ def _renderer(top: TomlTable, folder: Path) -> OutsideRenderer:
 
 def _settings(fields: TomlTable, folder: Path) -> dict[str, Any]:
     settings = _present(fields, _NUMBERS) | {key: fields.choice(key) for key in _CHOICES if key in fields}
-    if "me" in fields:
-        settings["me"] = _search_name(fields.get("me", str), folder)
+    settings |= {key: _located(fields.get(key, str), folder) for key in ("me", *KINDS) if key in fields}
+    if settings.get("me", "").lower() in BUILT_IN:
+        settings["me"] = settings["me"].lower()
     return settings
 
 
-def _search_name(name: str, folder: Path) -> str:
-    file, _, function = name.rpartition(":")
-    if file.endswith(".py"):
-        return f"{(folder / file).absolute()}:{function}"
-    return name.lower() if name.lower() in BUILT_IN else name
+def _located(plugin: str, folder: Path) -> str:
+    file, _, function = plugin.rpartition(":")
+    return f"{(folder / file).absolute()}:{function}" if file.endswith(".py") else plugin
 
 
 def _overrides(fields: TomlTable) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import lfcodec
 from lfcodec.config import EncoderConfig
 from lfcodec.errors import LfcodecError, StreamError
 from lfcodec.frame import Frame, VideoFormat
+from lfcodec.plugins import using
 from lfcodec.research.bench import commands, outside
 from lfcodec.research.bench.clips import Clip
 from lfcodec.research.bench.fingerprint import (
@@ -88,7 +89,7 @@ def measure_point(task: Task) -> Measurement:
     with tempfile.TemporaryDirectory(prefix="lfcodec-") as folder:
         if isinstance(task.codec, OutsideCodec):
             return _measure_outside(task, task.codec, Path(folder))
-        with _running() as neighbours:
+        with _running() as neighbours, using(task.codec.loop_filter, task.codec.extra_reference):
             point = _measure_own(task, replace(task.codec, qp=task.qp, grid=task.clip.grid), Path(folder))
     if neighbours:  # the process's CPU clock counted their work too
         return replace(point, encode=Cost(point.encode.seconds), decode=Cost(point.decode.seconds))
@@ -123,14 +124,15 @@ def _running() -> Iterator[set[int]]:
 
 def _measure_own(task: Task, config: EncoderConfig, folder: Path) -> Measurement:
     stream, first = folder / "stream.lfv", task.clip.first_frame()
-    _warm_up(first, config)
+    # A plug-in may be made for the clip's size, so it is spared the small frames.
+    _warm_up(first, replace(config, loop_filter=None, extra_reference=None))
     reconstructed: list[bytes] = []
 
     def remember(coded: Any) -> None:
         reconstructed.append(frame_digest(coded.reconstruction))
 
     timer = Timer()
-    with lfcodec.Encoder(config, on_frame=remember) as encoder, open(stream, "wb") as file:
+    with lfcodec.Encoder(config, remember, warn_if_idle=False) as encoder, open(stream, "wb") as file:
         for frame in timer.excluding(task.clip.read()):
             file.write(encoder.push(frame))
         file.write(encoder.finish())
@@ -150,7 +152,9 @@ def _warm_up(frame: Frame, config: EncoderConfig) -> None:
     width, height = (min(side, _WARM_UP_SIDE) for side in (frame.format.width, frame.format.height))
     format = replace(frame.format, width=width, height=height)
     planes = (plane[:h, :w] for plane, (h, w) in zip(frame.planes, format.plane_shapes, strict=True))
-    lfcodec.decode(lfcodec.encode([Frame(tuple(planes), format)] * 2, config))
+    small = Frame(tuple(planes), format)
+    with lfcodec.Encoder(config, warn_if_idle=False) as encoder:
+        lfcodec.decode(encoder.push(small) + encoder.push(small) + encoder.finish())
 
 
 def _decode(stream: Path, threads: int) -> Iterator[Frame]:

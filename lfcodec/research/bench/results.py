@@ -45,6 +45,15 @@ class Results:
         return [point for point in self.points if point.measurement is None]
 
     @property
+    def idle_options(self) -> list[str]:
+        """The settings that had no effect: a line for each configuration and reason, with its clips."""
+        clips: dict[tuple[str, str], dict[str, None]] = {}
+        for point in self.points:
+            for message in point.measurement.statistics.get("idle_options", ()) if point.measurement else ():
+                clips.setdefault((point.configuration, message), {})[point.clip] = None
+        return [f"{name}, on {', '.join(where)}: {message}" for (name, message), where in clips.items()]
+
+    @property
     def scores(self) -> list[str]:
         """The scores on which codecs are compared, in the order of the experiment's metrics."""
         return [

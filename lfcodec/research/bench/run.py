@@ -1,6 +1,5 @@
 """Run an experiment on an executor, saving each point as it ends so that a second run resumes."""
 
-import importlib.util
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
@@ -15,8 +14,9 @@ from lfcodec.errors import ConfigError, LfcodecError, LfcodecWarning
 from lfcodec.research.bench.clips import Clip, staged
 from lfcodec.research.bench.executors import open_executor
 from lfcodec.research.bench.experiment import Codec, Experiment
-from lfcodec.research.bench.fingerprint import digest, frames_digest, input_digest
+from lfcodec.research.bench.fingerprint import digest, frames_digest
 from lfcodec.research.bench.outside import OutsideCodec
+from lfcodec.research.bench.plugin_sources import plugin_digests
 from lfcodec.research.bench.points import Measurement, Scoring, Task, measure_point, sources_digest
 from lfcodec.research.bench.renderer import ClipRenderer
 from lfcodec.research.bench.results import Point, Results
@@ -57,7 +57,10 @@ def run_experiment(
                 points[point] = replace(point, **outcome)
                 if on_point:
                     on_point(points[point], len(points), len(plan))
-    return Results(experiment, [points[point] for point, _, _ in plan])
+    results = Results(experiment, [points[point] for point, _, _ in plan])
+    for message in results.idle_options:
+        warnings.warn(message, LfcodecWarning, stacklevel=2)
+    return results
 
 
 def _outcomes(
@@ -151,18 +154,4 @@ def _identity(codec: Codec) -> list[object]:
     if isinstance(codec, OutsideCodec):
         return codec.identity()
     settings = asdict(replace(codec, qp=0, grid=None, overrides={}))
-    return [settings, asdict(codec.switches()), _plug_in_digest(codec.me or "")]
-
-
-def _plug_in_digest(search: str) -> str:
-    """Of the source of a motion search named as file.py:function or module:function."""
-    source = search.rpartition(":")[0]
-    if source and not source.endswith(".py"):
-        try:
-            spec = importlib.util.find_spec(source)
-        except (ImportError, ValueError):
-            spec = None
-        if spec is None or spec.origin is None:
-            raise ConfigError(f"the motion search {search} cannot be found: there is no module {source}")
-        source = spec.origin
-    return input_digest(Path(source)) if source else ""
+    return [settings, asdict(codec.switches()), plugin_digests(codec)]

@@ -41,7 +41,7 @@ def write_report(results: Results | SpeedResults, folder: str | PathLike[str]) -
     else:
         record = _record(results)
         rows = [point | {key: record[key] for key in ("pooling", "renderer")} for point in record["points"]]
-        notes = [_READING, *tables.scoring_notes(results.experiment)]
+        notes = [_READING, *tables.scoring_notes(results.experiment), *results.idle_options]
         page = _page(results.experiment, results.machine, list(_sections(results)), *notes)
     write_whole(folder / "results.json", to_json(record))
     write_whole(folder / "results.csv", _to_csv(rows))

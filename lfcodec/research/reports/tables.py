@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 from statistics import fmean
 
+from lfcodec.plugins import KINDS
 from lfcodec.research.bench.experiment import Codec, Comparison, Experiment
 from lfcodec.research.bench.outside import OutsideCodec
 from lfcodec.research.bench.results import Results
@@ -149,7 +150,7 @@ def describe_codec(codec: Codec) -> str:
     if isinstance(codec, OutsideCodec):
         cropping = f"crop the micro-images to {codec.crop:g} pitches, then " if codec.crop else ""
         return cropping + _command_line(codec.encode)
-    names = ("gop", "intra_period", "preset", "tools", "me", "threads")
+    names = ("gop", "intra_period", "preset", "tools", "tune", "me", *KINDS, "threads")
     flags = [f"--{name.replace('_', '-')} {value}" for name in names if (value := getattr(codec, name))]
     return " ".join(["lfenc", *flags, *(f"--set {key}={value}" for key, value in codec.overrides.items())])
 
