@@ -43,7 +43,7 @@ class Switches:
     open_periods: bool = _switch(True, "the pictures before an intra picture may refer to it")
     hierarchy: int = _switch(32, "frames from one key picture to the next", (4, 8, 16, 32))
     chroma_qp: bool = _switch(True, "colour gets a finer QP where that pays")
-    references: int = _switch(4, "reference pictures", range(1, 5))
+    references: int = _switch(4, "reference pictures; medium takes 2 in ra with the pixel tree", range(1, 5))
     hypotheses: int = _switch(4, "most predictions a block averages; 1 gives P pictures", range(1, 5))
     overlap: bool = _switch(True, "blend a block's edges with its neighbours' motion")
     history: bool = _switch(True, "merge candidates from recent blocks")

@@ -20,6 +20,14 @@ from lfcodec.encoder.search import search_for
 from lfcodec.frame import Frame
 
 
+def _reference_count(config: EncoderConfig, tools: Tools) -> int:
+    """Between two near references, further ones pay only in the lens tree, where they average noise away."""
+    is_default = (config.tools, config.preset, config.gop) == ("all", "medium", "ra")
+    if is_default and not tools.lens_tree and "references" not in config.overrides:
+        return 2
+    return config.switches().references
+
+
 @dataclass(frozen=True)
 class CodedFrame:
     index: int
@@ -43,6 +51,7 @@ class SequenceEncoder:
         effort = new_effort(self._switches, search_for(config), drives_rays=bool(config.me))
         self._pictures = PictureEncoder(header, team, effort, self._switches)
         self._lookahead = Lookahead(self._pictures.engine, self._pictures.deciders)
+        self._references = _reference_count(config, header.tools)
         self._stride = header.format.stack.channel_stride if header.format.stack else 1
         self._structure = self._choose_structure(bool(header.tools.open_periods))
         self._cascade = Cascade(self._structure.gop)
@@ -95,7 +104,7 @@ class SequenceEncoder:
         return self._code_through(self._received - 1, is_end=True)
 
     def _plan_in_order(self, number: int) -> Plan:
-        structure, count = self._structure, self._switches.references
+        structure, count = self._structure, self._references
         if structure.is_intra(number):
             return plan_intra(number, structure.period == 1)
         if self._stride > 1:
@@ -123,7 +132,7 @@ class SequenceEncoder:
         key, earlier = self._keys[-1], self._keys[0] if len(self._keys) > 1 else None
         is_intra = self._structure.is_intra(last)
         self._keys = [last] if is_intra else [key, last]
-        return plan_hierarchy(key, last, earlier, self._switches.references, is_intra)
+        return plan_hierarchy(key, last, earlier, self._references, is_intra)
 
     def statistics(self) -> dict:
         tools = self._pictures.engine.sequence.tools
@@ -165,7 +174,9 @@ class SequenceEncoder:
         is_still = plan.layer == 0 and not plan.kept
         header = self._header_for(plan, base_qp if is_still else self._cascade.qp(base_qp, plan.layer))
         if tools.chroma_qp and not tools.mosaic:  # a mosaic's colours all count alike
-            header = replace(header, chroma_offset=chroma_qp_offset(source, header.qp))
+            header = replace(
+                header, chroma_offset=chroma_qp_offset(source, header.qp, self._pictures.engine.format)
+            )
         payload, reconstruction = self._pictures.encode(source, header)
         payload += self.trailers.get(plan.frame, b"")
         return (SYNC if header.is_intra else b"") + make_packet(PICTURE, payload), reconstruction, header

@@ -8,6 +8,7 @@ smooth, a few more bits for chroma therefore buy a lot; where it is as busy as l
 import numpy as np
 
 from lfcodec.core.state import MAX_CODED_QP, Picture
+from lfcodec.frame import VideoFormat
 from lfcodec.residual.quantise import STEP_BITS, quantiser_step
 from lfcodec.residual.transform import RESIDUAL_SHIFT
 
@@ -15,11 +16,17 @@ _TILE = 8
 _HADAMARD = np.kron(np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]), [[1, 1], [1, -1]])
 _ENOUGH_TILES = 24  # along each side
 _LUMA_SHARE = 6
+_FOR_RGB = 1  # in R, G and B together, an error in Y counts 3 times, one in Co twice and one in Cg 3 times
 _FINEST, _COARSEST = -5, 3
 _NEUTRAL_QP, _QPS_PER_OFFSET = 33, 6  # at high QPs chroma takes so few bits that more of them cost little
 
 
-def chroma_qp_offset(source: Picture, qp: int) -> int:
+def chroma_qp_offset(source: Picture, qp: int, format: VideoFormat) -> int:
+    offset = _FOR_RGB if format.matrix == "rgb" else _balanced_offset(source, qp)
+    return min(max(offset, -qp), MAX_CODED_QP - qp)
+
+
+def _balanced_offset(source: Picture, qp: int) -> int:
     """Half of what the score alone would ask for, since luma pays for it."""
     luma, blue, red = (plane.samples for plane in source.planes)
     step = (int(quantiser_step(qp, 0)) << RESIDUAL_SHIFT) >> STEP_BITS
@@ -29,8 +36,7 @@ def chroma_qp_offset(source: Picture, qp: int) -> int:
     offset = next(
         (n for n in range(_FINEST, _COARSEST) if _outweighs(chroma_worth, luma_worth, n)), _COARSEST
     )
-    offset = min(max(offset - (qp - _NEUTRAL_QP) // _QPS_PER_OFFSET, _FINEST), _COARSEST)
-    return min(max(offset, -qp), MAX_CODED_QP - qp)
+    return min(max(offset - (qp - _NEUTRAL_QP) // _QPS_PER_OFFSET, _FINEST), _COARSEST)
 
 
 def _outweighs(chroma: int, luma: int, offset: int) -> bool:
