@@ -88,9 +88,9 @@ def _views_header(frame: Frame, config: EncoderConfig, team: Team) -> SequenceHe
     if not suits_lens_tree(config.grid):
         given = f"this one is {config.grid}" if config.grid else "none is given"
         raise ConfigError(f"layout=views needs a rectangular grid with a whole pitch of 2 to 32; {given}")
-    # A Wiener filter for each view would double the time, and save no more bits than it costs.
+    # The narrow Wiener filter saves no more bits than it costs on pictures as small as views.
     overrides = {
-        "wiener": False,
+        "wiener": config.switches().wide_filter,
         **config.overrides,
         "tree": "pixel",
         "ss": "off",
