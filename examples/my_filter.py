@@ -8,7 +8,7 @@ def across_lenses(planes, picture):
     if picture.grid is None:
         return planes
     luma, *chroma = planes
-    limit = (picture.peak + 1) * (1 << (picture.qp // 6)) / 4096  # a larger difference is not coding error
+    limit = (picture.peak + 1) * (1 << (picture.qp // 6)) / 16384  # more than this is likely real detail
     pull = np.zeros_like(luma)
     for x, y in picture.grid.basis:
         for sign in (-1, 1):
