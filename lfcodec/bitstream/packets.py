@@ -84,10 +84,38 @@ class PacketReader:
 
     def read(self) -> Packet:
         """The next packet. After an error nothing is consumed, so `find_sync` can search from there."""
+        packet = self._packet_at(0)
+        self._tape.consume(packet.size)
+        return packet
+
+    def skip(self) -> bool:
+        """Step over a packet, damaged or not, if an intact one follows it. It never passes a sync word."""
+        with suppress(StreamError):
+            number, start = self._read_number(0)
+            if (length := number >> 2) <= self.max_payload:
+                end = start + length + len(_checksum(b"", length))
+                if SYNC not in self._take(0, end + len(SYNC) - 1):
+                    self._packet_at(end)
+                    self._tape.consume(end)
+                    return True
+        return False
+
+    def find_sync(self) -> Packet | None:
+        """The next intact packet that follows a sync word, or None if the stream ends first."""
+        while self._tape.skip_to(SYNC):
+            # A file full of sync words with long false packets would otherwise take quadratic time.
+            if self._checked_in_vain <= _SEARCH_EFFORT * (self._tape.offset + len(self._tape.ahead)):
+                with suppress(StreamError):
+                    return self.read()
+            self._tape.consume(1)
+        return None
+
+    def _packet_at(self, at: int) -> Packet:
         tape = self._tape
-        if not tape.fill(1):
+        if not tape.fill(at + 1):
             raise StreamError("the stream is cut off: its end marker is missing")
-        first = len(SYNC) if tape.ahead[0] == SYNC[0] and self._take(0, len(SYNC)) == SYNC else 0
+        follows_sync = tape.ahead[at] == SYNC[0] and self._take(at, at + len(SYNC)) == SYNC
+        first = at + len(SYNC) * follows_sync
         number, start = self._read_number(first)
         length, limit = number >> 2, self.max_payload
         if length > limit:
@@ -101,19 +129,7 @@ class PacketReader:
             self._checked_in_vain += length
             self._take(end, end)  # a packet that is cut off says so instead
             raise StreamError("the stream is damaged: a packet's checksum is wrong")
-        packet = Packet(number & 3, body[start - first :], tape.offset, end, first > 0)
-        tape.consume(end)
-        return packet
-
-    def find_sync(self) -> Packet | None:
-        """The next intact packet that follows a sync word, or None if the stream ends first."""
-        while self._tape.skip_to(SYNC):
-            # A file full of sync words with long false packets would otherwise take quadratic time.
-            if self._checked_in_vain <= _SEARCH_EFFORT * (self._tape.offset + len(self._tape.ahead)):
-                with suppress(StreamError):
-                    return self.read()
-            self._tape.consume(1)
-        return None
+        return Packet(number & 3, body[start - first :], tape.offset + at, end - at, follows_sync)
 
     def _read_number(self, at: int) -> tuple[int, int]:
         number = 0

@@ -14,8 +14,6 @@ from lfcodec.decoder.wrapping import Wrapping
 from lfcodec.errors import StreamError
 from lfcodec.frame import Frame
 
-_KEYS = 2  # about how many pictures an open period leaves stored for the next
-
 
 class DecodesPictures(Protocol):
     def decode(self, header: PictureHeader, order: int, data: bytes) -> Frame:
@@ -44,6 +42,7 @@ class CheckedDecoder:
         self._header, self._team = header, team
         self._decoder: DecodesPictures | None = None  # made late: reading a header must allocate nothing
         self._stored = 0
+        self._open_intra: int | None = None  # its frame, until its leading pictures are past
         self.has_intra = False  # whether the latest intra picture was decoded
 
     @cached_property
@@ -53,9 +52,7 @@ class CheckedDecoder:
     def decode(self, picture: CodedPicture, waiting: int = 0) -> Frame:
         """`waiting` is how many decoded frames the caller holds."""
         header, format = picture.header, self._header.format
-        self._stored = (
-            self._stored if not header.is_intra else min(self._stored, _KEYS * bool(header.leading))
-        )
+        self._forget_stored(picture)
         self.has_intra &= not header.is_intra
         try:
             check_memory(format, self._stored, waiting)
@@ -73,6 +70,14 @@ class CheckedDecoder:
         self.has_intra |= header.is_intra
         self._stored += header.is_stored - len(header.dropped)
         return frame
+
+    def _forget_stored(self, picture: CodedPicture) -> None:
+        """Leading pictures keep the period before them alive. After them only their intra picture is left."""
+        header = picture.header
+        if self._open_intra is not None and picture.frame > self._open_intra:
+            self._stored, self._open_intra = min(self._stored, 1), None
+        if header.is_intra:
+            self._stored, self._open_intra = (self._stored, picture.frame) if header.leading else (0, None)
 
     def restore(self, frame: Frame) -> Frame:
         """The lenslet frame that a decoded picture stands for."""

@@ -35,6 +35,10 @@ class CodedPicture:
         """Of an intra picture and its leading pictures."""
         return self.frame - self.header.leading
 
+    def without_leading(self) -> "CodedPicture":
+        """An intra picture as a decoder must see it if its leading pictures are left out."""
+        return replace(self, header=replace(self.header, leading=0))
+
     @property
     def place(self) -> str:
         return f"picture {self.number} (frame {self.frame}) at byte {self.offset}"
@@ -59,7 +63,11 @@ class PictureReader:
         self._early: set[int] = set()  # the later frames that one has
         self._period = -1  # the frame of the latest intra picture
         self._held: CodedPicture | None = None  # an intra picture for the next `read` to return
-        self._skips_leading = False  # those of the latest intra picture, since their references are missing
+        self._intra: CodedPicture | None = None  # the latest one
+        self._leading_left = 0  # its leading pictures that are still to be read
+        self._is_in_leading = False  # whether the latest attempt was to read one of them
+        self._skips_leading = False  # since their references are missing
+        self._repeats_intra = False
         self._has_ended = False
 
     @property
@@ -68,12 +76,21 @@ class PictureReader:
 
     def read(self) -> CodedPicture | None:
         """The next picture, or None at the end. After a StreamError, only `resume` leads on."""
-        while (picture := self._read_any()) and self._skips_leading:
+        if self._repeats_intra and self._intra:
+            self._repeats_intra = False
+            return self._intra.without_leading()
+        while True:
+            try:
+                picture = self._read_any()
+            except StreamError as error:
+                if not (self._skips_leading and self._leave_leading()):
+                    raise
+                _warn_of_skipped(error)
+                continue
+            if picture is None or not self._skips_leading or picture.frame > self._period:
+                return picture
             if picture.header.is_intra:
-                return replace(picture, header=replace(picture.header, leading=0))
-            if picture.frame > self._period:
-                break
-        return picture
+                return picture.without_leading()
 
     def _read_any(self) -> CodedPicture | None:
         if self._held is not None:
@@ -81,8 +98,10 @@ class PictureReader:
         if self._has_ended:
             return None
         place = f"picture {self._number} at byte {self._tape.offset}"
+        self._is_in_leading = self._leading_left > 0
         try:
             packet = self._packets.read()
+            self._leading_left -= self._is_in_leading
             picture = None if packet.kind == END and not packet.follows_sync else self._parse(packet)
         except StreamError as cause:
             raise StreamError(f"{place}: {cause}") from None
@@ -94,25 +113,18 @@ class PictureReader:
         return self._accept(picture)
 
     def resume(self, has_intra: bool = False) -> int | None:
-        """Go to the next sound intra picture, and return the first frame that can be decoded from there.
+        """Go on after damage, and return the first frame that can then be decoded, or None if none can.
 
-        `has_intra` says that the decoder has the latest intra picture. If that is all that lies before the
-        leading pictures of the next one, they are not lost. Returns None if there is no intra picture.
+        `has_intra` says that the decoder has the latest intra picture. Then damage among its leading pictures
+        costs only those: it is read once more without them, which makes the decoder forget them.
         """
-        while self._held is None and not self._has_ended:
-            if (packet := self._packets.find_sync()) is None:
-                self._has_ended = True
-                break
-            try:
-                picture = self._parse(packet)
-            except StreamError:
-                continue
-            if picture.frame > self._period:
-                self._held = picture
-        if self._held is None:
+        if has_intra and self._leave_leading():
+            self._repeats_intra = True
+            return self._period + 1
+        if (intra := self._find_intra()) is None:
             return None
-        self._skips_leading = not (has_intra and self._held.first_frame == self._period + 1)
-        return self._held.frame if self._skips_leading else self._held.first_frame
+        self._skips_leading = not (has_intra and intra.first_frame == self._period + 1)
+        return intra.frame if self._skips_leading else intra.first_frame
 
     def seek(self, frame: int) -> None:
         """Go to the intra picture that a frame depends on. A pipe can do this only before it is read."""
@@ -127,6 +139,34 @@ class PictureReader:
 
     def close(self) -> None:
         self._tape.close()
+
+    def _find_intra(self) -> CodedPicture | None:
+        """Hold the next sound intra picture for `read`."""
+        while self._held is None and not self._has_ended:
+            if (packet := self._packets.find_sync()) is None:
+                self._has_ended = True
+                break
+            try:
+                picture = self._parse(packet)
+            except StreamError:
+                continue
+            if picture.frame > self._period:
+                self._held = picture
+        return self._held
+
+    def _leave_leading(self) -> bool:
+        """After damage in a leading picture, go to what follows the last of them, if that can be found."""
+        if not self._is_in_leading or self.frame_count is not None:
+            return False
+        self._is_in_leading, next_frame = False, self._period + 1
+        while self._leading_left and self._held is None and self._packets.skip():
+            self._leading_left -= 1
+        if self._leading_left or self._held is not None:
+            intra = self._find_intra()
+            if intra is None or intra.first_frame != next_frame:
+                return False
+        self._number, self._due, self._early, self._skips_leading = next_frame, next_frame, set(), False
+        return True
 
     def _read_sequence_header(self) -> tuple[SequenceHeader, list[tuple[str, int, int]]]:
         offset = self._tape.offset
@@ -169,7 +209,8 @@ class PictureReader:
     def _accept(self, picture: CodedPicture) -> CodedPicture:
         if picture.header.is_intra:
             self._period, self._due = picture.frame, picture.first_frame
-            self._early, self._held = set(), None
+            self._early, self._held, self._intra = set(), None, picture
+            self._leading_left, self._is_in_leading = picture.header.leading, False
         self._number = picture.number + 1
         self._early.add(picture.frame)
         while self._due in self._early:
@@ -203,7 +244,7 @@ class PictureReader:
                 picture = self.read()
             except StreamError as error:
                 damage = damage or error
-                if self.resume() is None:
+                if not self._leave_leading() and self.resume() is None:
                     break
                 continue
             if picture is None:
@@ -212,11 +253,15 @@ class PictureReader:
                 break
             if picture.header.is_intra and picture.frame <= frame:
                 if damage:
-                    warnings.warn(f"skipped damage before the seek: {damage}", LfcodecWarning, stacklevel=2)
-                intra, damage = picture, None
+                    _warn_of_skipped(damage)
+                intra, damage = self._intra, None  # with its leading count, which `read` may have cleared
                 self._tape.mark()
             if picture.frame >= frame:
                 break
         self._tape.rewind()
         self._start_afresh()
         self._held, self._skips_leading = intra, True
+
+
+def _warn_of_skipped(damage: StreamError) -> None:
+    warnings.warn(f"skipped damage in a picture that is not needed: {damage}", LfcodecWarning, stacklevel=3)

@@ -23,7 +23,7 @@ class Decoder:
     """Decodes bytes, a binary file or a pipe, reading no further ahead than it must.
 
     `threads=0` uses every core. Damage raises StreamError after the frames that precede it. With
-    `keep_going` it does not: decoding resumes at the next intra picture, `errors` says what was lost, and
+    `keep_going` it does not: decoding resumes as soon as it can, `errors` says what was lost, and
     `frame_number` is the number of the frame that was yielded last.
     """
 

@@ -1,4 +1,4 @@
-"""Damaged streams, limits and seeking."""
+"""Damaged streams, limits and seeking. `test_open_periods` has what differs if periods are open."""
 
 import io
 import os
@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from damage_rig import Pipe, flipped, only, salvage
 from fuzz_streams import join_packets, picture_packet, split_packets
 
 import lfcodec
@@ -23,22 +24,15 @@ from lfcodec.decoder.order import PictureReader
 from lfcodec.lightfield.simulator import synthesize
 
 PERIOD, COUNT = 5, 13
+when_closed, when_open = (
+    pytest.mark.parametrize("stream", [kind], indirect=True) for kind in ("closed", "open")
+)
 
 
-class Pipe:
-    """Cannot seek, and gives a few bytes at a time."""
-
-    def __init__(self, data, most=7):
-        self.file, self._most = io.BytesIO(data), most
-
-    def read(self, size):
-        return self.file.read(min(size, self._most))
-
-
-@pytest.fixture(scope="module")
-def stream():
-    grid = LensGrid(4)
-    config = lfcodec.EncoderConfig(qp=22, grid=grid, intra_period=PERIOD, threads=1)
+@pytest.fixture(scope="module", params=["closed", "open"])
+def stream(request):
+    grid, overrides = LensGrid(4), {"open_periods": request.param == "open"}
+    config = lfcodec.EncoderConfig(qp=22, grid=grid, intra_period=PERIOD, threads=1, overrides=overrides)
     return lfcodec.encode(synthesize(VideoFormat(24, 16), grid, COUNT, motion=4, noise=4), config)
 
 
@@ -50,28 +44,6 @@ def frames(stream):
 @pytest.fixture(scope="module")
 def pictures(stream):
     return list(iter(PictureReader(io.BytesIO(stream)).read, None))
-
-
-def salvage(source, start=0, keep_going=False):
-    """The frames by number, and the errors as text."""
-    found, errors = {}, []
-    try:
-        with Decoder(source, threads=1, keep_going=keep_going) as decoder:
-            for frame in decoder.frames(start):
-                assert decoder.frame_number > max(found, default=-1)
-                found[decoder.frame_number] = frame
-            errors = decoder.errors
-    except StreamError as error:
-        errors = [error]
-    return found, [str(error) for error in errors]
-
-
-def flipped(data, offset, bit=0):
-    return data[:offset] + bytes([data[offset] ^ (1 << bit)]) + data[offset + 1 :]
-
-
-def only(frames, numbers):
-    return {number: frames[number] for number in numbers}
 
 
 def crafted(format, *headers, data=b""):
@@ -96,6 +68,7 @@ def test_every_cut_keeps_the_whole_frames_before_it(stream, frames, pictures):
         assert salvage(stream[:cut], keep_going=True)[0] == only(frames, whole)
 
 
+@when_closed
 def test_a_flipped_bit_is_located_and_costs_only_the_rest_of_its_period(stream, frames, pictures):
     rng = random.Random(0)
     for picture in pictures:
@@ -107,6 +80,7 @@ def test_a_flipped_bit_is_located_and_costs_only_the_rest_of_its_period(stream, 
             assert len(errors) == 1 and f"picture {picture.number} at byte {picture.offset}:" in errors[0]
 
 
+@when_closed
 def test_the_error_lists_the_lost_frames(stream, pictures):
     assert [picture.frame for picture in pictures[:3]] == [0, 4, 2]
     assert salvage(flipped(stream, pictures[2].offset + 2), keep_going=True)[1][0].endswith("frames: 1-3")
@@ -119,6 +93,7 @@ def test_no_bit_of_the_headers_or_the_end_goes_unchecked(stream, pictures):
 
 
 @pytest.mark.parametrize("change", ["lose", "repeat", "swap"])
+@when_closed
 def test_whole_packets_out_of_place_are_announced(stream, frames, change):
     for index in range(1, COUNT + 1):
         parts = split_packets(stream)
@@ -132,6 +107,7 @@ def test_whole_packets_out_of_place_are_announced(stream, frames, change):
         assert set(found) >= {number for number in range(COUNT) if number // PERIOD not in touched}
 
 
+@when_closed
 def test_a_lost_period_and_a_lost_ending(stream, frames, pictures):
     found, errors = salvage(stream[: pictures[5].offset] + stream[pictures[10].offset :], keep_going=True)
     assert found == only(frames, [*range(5), *range(10, 13)])
@@ -140,6 +116,7 @@ def test_a_lost_period_and_a_lost_ending(stream, frames, pictures):
     assert len(found) == 10 and "should have 13 frames" in errors[0] and errors[0].endswith("frames: 10-12")
 
 
+@when_closed
 def test_the_hash_catches_what_the_checksum_cannot(stream, frames, pictures):
     parts = split_packets(stream)
     parts[6] = replace(parts[6], payload=flipped(parts[6].payload, 12))
@@ -190,6 +167,7 @@ def test_seeking_decodes_no_earlier_period(stream, frames, source, monkeypatch):
 
 
 @pytest.mark.parametrize("source", [bytes, Pipe])
+@when_closed
 def test_seeking_and_damage(stream, frames, pictures, source):
     damaged = flipped(stream, pictures[6].offset + 2)
     with pytest.warns(LfcodecWarning, match="picture 6"):
@@ -274,6 +252,7 @@ def test_lfdec_under_a_memory_cap(tmp_path):
     assert "picture 0 (frame 0) at byte" in result.stderr and "not enough memory" in result.stderr
 
 
+@when_open
 def test_a_quick_fuzz_with_bounds_checking(stream, tmp_path):
     (tmp_path / "seed.lfv").write_bytes(stream)
     fuzzer = Path(__file__).parents[1] / "fuzz_streams.py"
