@@ -11,6 +11,7 @@ import pytest
 import lfcodec
 from lfcodec import EncoderConfig, Frame, InputError, LensGrid, VideoFormat
 from lfcodec.cli import lftool
+from lfcodec.filters.wide_filter import noise_of
 from lfcodec.io import open_output
 from lfcodec.lightfield.simulator import synthesize
 from lfcodec.research import Inspector, draw_picture, stream_info, trace_stream
@@ -63,14 +64,15 @@ def test_any_tools_give_blocks_that_tile_the_frame_and_own_their_flags():
     for path in sorted(STREAMS.glob("random-*.lfv")):
         with Inspector(path) as inspector:
             if not inspector.tools.keys() & {"lossless", "views"}:
-                pictures.extend(inspector.pictures(sent_levels=True))
+                is_mixing = "mixing" in inspector.tools
+                pictures += [(picture, is_mixing) for picture in inspector.pictures(sent_levels=True)]
     assert len(pictures) > 20
-    for picture in pictures:
+    for picture, is_mixing in pictures:
         blocks, flags = picture.blocks, picture.flags
         assert picture.block_map(np.ones(len(blocks))).all()
         assert (blocks["width"] * blocks["height"]).sum() == picture.decoded.planes[0].size
         signs = flags[flags["element"] == picture.element_names.index("sign")]
-        assert blocks["has_residual"][signs["block"]].all() and (signs["bits"] == 1).all()
+        assert blocks["has_residual"][signs["block"]].all() and (is_mixing or (signs["bits"] == 1).all())
         assert len(picture.sent_levels) == len(signs)
 
 
@@ -112,6 +114,46 @@ def test_the_trace_adds_up(run, clip):
     assert bits == pytest.approx(8 * clip[1][3].size, abs=80)  # framing, padding and termination
     blocks = [line for line in lines if re.match(r"  block \d+: \d+x\d+ at", line)]
     assert blocks and blocks == re.findall("  block.*", run("trace in.lfv --seek 3 --frames 1 --blocks").out)
+
+
+def test_with_mixing_a_sign_is_its_own_flag_and_no_bit_of_a_remainder():
+    frames = list(synthesize(FORMAT, GRID, 1, camera="focused"))
+    tables = []
+    for is_mixing in (False, True):
+        config = EncoderConfig(qp=10, threads=1, overrides={"mixing": is_mixing})
+        with Inspector(lfcodec.encode(frames, config)) as inspector:
+            (picture,) = inspector.pictures(sent_levels=True)
+        is_sign, is_remainder = (
+            picture.flags["element"] == picture.element_names.index(name) for name in ("sign", "remainder")
+        )
+        assert is_sign.sum() == len(picture.sent_levels) == sum(map(np.count_nonzero, picture.levels))
+        assert ((picture.flags["context"][is_sign] >= 0) == is_mixing).all()
+        assert (picture.flags["context"][is_remainder] < 0).any()
+        tables.append(picture.bits_by_element())
+        assert (
+            sum(tables[-1].values()) == pytest.approx(8 * picture.size)
+            and abs(tables[-1]["termination"]) < 24
+        )
+    assert tables[0]["sign"] % 1 == 0 != tables[1]["sign"] % 1
+
+
+def test_the_trace_spells_out_merge_changes_chroma_from_luma_and_noise_levels(clip):
+    text = "\n".join(trace_stream(clip[0] / "in.lfv"))
+    for element in ("shading_change", "from_luma"):
+        assert set(re.findall(rf" {element} +\S+ +(\S+) += (\w+)", text)) == {("0", "no"), ("1", "yes")}
+    offsets = re.findall(r" merge_offset +\S+ +(\S+) += (.*)", text)
+    assert len(set(offsets)) > 1
+    for flags, value in offsets:
+        size, _, direction = flags.strip("]").partition("[")
+        step = 2 ** size.count("1") // 2
+        spelt = {"00": (step, 0), "01": (-step, 0), "10": (0, step), "11": (0, -step), "": "none"}
+        assert value == str(spelt[direction])
+    noise = re.findall(r" noise_level .*= Y (\d+), Cb (\d+), Cr (\d+)", text)
+    with Inspector(clip[0] / "in.lfv") as inspector:
+        pictures = list(inspector.pictures())
+    assert [tuple(map(int, levels)) for levels in noise] == [picture.noise_levels for picture in pictures]
+    luma_filter = pictures[0].filter_parameters["wiener", 0]
+    assert "weights" in luma_filter and luma_filter["noise"] == noise_of(pictures[0].noise_levels[0])
 
 
 def test_inspect_writes_pictures_and_tables(run):

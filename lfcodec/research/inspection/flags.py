@@ -1,7 +1,7 @@
 """Where a picture's bits go: each arithmetic-coded flag with its syntax element, its block and its cost.
 
 The coder's log knows only contexts. A context names the element, and a bit without one continues the
-element before it.
+element before it. The exception is a level's sign, which has a context only if the stream uses mixing.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from lfcodec.bitstream.arithmetic import BYPASS, CERTAIN, Coder
 from lfcodec.bitstream.contexts import ELEMENTS
 from lfcodec.errors import LfcodecError
 
-ELEMENT_NAMES = (*ELEMENTS, "sign")
+ELEMENT_NAMES = tuple(ELEMENTS)
 SIGN = ELEMENT_NAMES.index("sign")
 OF_TREE = [name.startswith("split") for name in ELEMENT_NAMES]
 NO_BLOCK = -1
@@ -38,8 +38,9 @@ def flag_table(reader: Coder, of_blocks: slice, block_count: int) -> np.ndarray:
     flags["bits"] = -np.log2(np.where(values, probabilities, CERTAIN - probabilities) / CERTAIN)
     flags["block"] = NO_BLOCK
     flags["block"][of_blocks] = _blocks(flags["element"][of_blocks], contexts[of_blocks], block_count)
-    ends_bypass = (contexts == BYPASS) & np.append(contexts[1:] != BYPASS, True)
-    flags["element"][ends_bypass & np.take(_BEFORE_SIGN, flags["element"])] = SIGN
+    if not reader.is_mixing:
+        ends_bypass = (contexts == BYPASS) & np.append(contexts[1:] != BYPASS, True)
+        flags["element"][ends_bypass & np.take(_BEFORE_SIGN, flags["element"])] = SIGN
     return flags
 
 

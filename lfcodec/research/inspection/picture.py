@@ -35,6 +35,7 @@ class InspectedPicture:
     flags: np.ndarray | None = None
     flags_size: int = 0  # the bytes of the data that hold the flags
     filter_parameters: FilterParameters = field(default_factory=dict)
+    noise_levels: tuple[int, ...] = ()  # of each plane, if the stream has the wide filter
     levels: Planes | None = None  # of the whole coded picture, in which the frame starts at `origins`
     sent_levels: np.ndarray | None = None
     framing: Framing | None = field(default=None, repr=False)

@@ -63,6 +63,8 @@ class Recorder(Observer):
 
     def before_blocks(self) -> None:
         self._first_block_flag = self._reader.log_count
+        is_wide = self._engine.sequence.tools.wide_filter
+        self._noise_levels = tuple(self._engine.loop_filter.memory.noise_levels) if is_wide else ()
 
     def after_blocks(self) -> None:
         self._block_flags = slice(self._first_block_flag, self._reader.log_count)
@@ -81,7 +83,8 @@ class Recorder(Observer):
             self._stages.filter_inputs.setdefault(name, {})[plane] = self._framing.cut(plane, samples)
 
     def filter_parameters(self, name: str, plane: int, **parameters: Any) -> None:
-        self._parameters[name, plane] = {key: np.array(value) for key, value in parameters.items()}
+        known = self._parameters.setdefault((name, plane), {})
+        known |= {key: np.array(value) for key, value in parameters.items()}
 
     def details(self, with_levels: bool, with_order: bool) -> dict[str, Any]:
         """The fields of an InspectedPicture, for the picture that was just decoded."""
@@ -98,6 +101,7 @@ class Recorder(Observer):
             "blocks": blocks,
             "flags": flags,
             "filter_parameters": self._parameters,
+            "noise_levels": self._noise_levels,
             "flags_size": self._reader.size,
             "framing": self._framing,
             "stages": self._stages,

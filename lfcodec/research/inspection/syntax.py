@@ -25,11 +25,18 @@ from lfcodec.core.blocks import (
     THREE_QUARTERS,
     split_at,
 )
+from lfcodec.predict.merge_changes import DIRECTIONS, offset_parts
 from lfcodec.research.inspection.flags import ELEMENT_NAMES, NO_BLOCK, OF_TREE, SIGN
 from lfcodec.research.inspection.levels import TransformBlock
 from lfcodec.research.inspection.picture import InspectedPicture
 
-_OTHER_NAMES = {"likely_mode": "luma_mode", "vector_difference": "differences", "skip": "is_skipped"}
+_OTHER_NAMES = {
+    "likely_mode": "luma_mode",
+    "vector_difference": "differences",
+    "skip": "is_skipped",
+    "shading_change": "changes_shading",
+}
+_NOISE_LEVEL = ELEMENT_NAMES.index("noise_level")
 _BIT_SETS = ("splits", "transform_splits", "luma_coded", "chroma_coded")  # of which a flag is just one bit
 _ENDS_HYPOTHESIS = "vector_difference"
 _SPLIT_NAMES = {QUAD: "quad"} | {
@@ -75,7 +82,7 @@ def rows_by_block(
         places = places[(owners == NO_BLOCK) | is_wanted[owners]]
     for block, group in groupby(_runs(picture.flags[places], places), lambda run: run.block):
         runs = list(group)
-        values = [""] * len(runs) if block == NO_BLOCK else _values(picture, block, runs)
+        values = _picture_values(picture, runs) if block == NO_BLOCK else _values(picture, block, runs)
         rows = zip(runs, values, strict=True)
         yield block, [Row(ELEMENT_NAMES[run.element], run.bits, run.flags, value) for run, value in rows]
 
@@ -91,9 +98,8 @@ def _runs(flags: np.ndarray, places: np.ndarray) -> Iterator[_Run]:
         return
     is_bypass = flags["context"] == BYPASS
     is_new = (np.diff(flags["element"]) != 0) | (np.diff(flags["block"]) != 0)
-    is_new |= (
-        is_bypass[:-1] & ~is_bypass[1:] & (flags["block"][1:] == NO_BLOCK)
-    )  # as a list of weights is long
+    is_listed = (flags["block"][1:] == NO_BLOCK) & (flags["element"][1:] != _NOISE_LEVEL)
+    is_new |= is_bypass[:-1] & ~is_bypass[1:] & is_listed  # as a list of weights is long
     starts = np.flatnonzero(np.append(True, is_new))
     ends = np.append(starts[1:], len(flags))
     text = (flags["value"] + np.where(is_bypass, ord("a"), ord("0"))).astype(np.uint8).tobytes().decode()
@@ -106,6 +112,12 @@ def _runs(flags: np.ndarray, places: np.ndarray) -> Iterator[_Run]:
 @lru_cache(4096)
 def _bracketed(flags: str) -> str:
     return _BYPASS_LETTERS.sub(r"[\g<0>]", flags).translate(_TO_DIGITS)
+
+
+def _picture_values(picture: InspectedPicture, runs: list[_Run]) -> Iterator[str]:
+    levels = zip(picture.plane_names, picture.noise_levels, strict=False)
+    noise = ", ".join(f"{name} {level}" for name, level in levels)
+    return (noise if run.element == _NOISE_LEVEL else "" for run in runs)
 
 
 def _values(picture: InspectedPicture, number: int, runs: list[_Run]) -> Iterator[str]:
@@ -149,7 +161,17 @@ def _field_value(block: np.void, field: str | None, hypothesis: int) -> str:
         return f"frame {value}"
     if field == "luma_mode":
         return f"mode {value}"
+    if field == "merge_offset":
+        return _offset(int(value))
     return ("yes" if value else "no") if isinstance(value, np.bool_) else str(value.tolist())
+
+
+def _offset(number: int) -> str:
+    if number == 0:
+        return "none"
+    size, direction = offset_parts(number)
+    x, y = DIRECTIONS[direction] << size
+    return f"({x}, {y})"
 
 
 def _level_values(picture: InspectedPicture, number: int, signs: list[int]) -> Iterator[str]:
