@@ -34,6 +34,17 @@ def test_the_default_clip_is_the_librarys_and_calibrate_agrees(capsys):
     assert "lfenc flags: --pitch 8 --grid rect\n" in capsys.readouterr().out
 
 
+def test_calibrate_takes_a_raw_mosaic_and_says_how_it_read_it(tmp_path, capsys):
+    (frame,) = synthesize(VideoFormat(240, 200, "400"), LensGrid(10), 1)
+    colours = np.tile([[1, 0.6], [0.6, 0.2]], (100, 120))
+    (tmp_path / "in.raw").write_bytes((frame.planes[0] * colours).astype(np.uint8).tobytes())
+    assert lftool("calibrate in.raw --size 240x200 --pix-fmt gray --mosaic RGGB --json") == 0
+    printed = capsys.readouterr()
+    assert json.loads(printed.out)["pitch_x"] == 10 and "raw 240x200" in printed.err
+    assert lftool("calibrate in.raw --size 240x200 --pix-fmt gray --mosaic rgb") == 2
+    assert "rggb" in capsys.readouterr().err
+
+
 def test_synth_flags(capsys):
     flags = "--pitch 14.301x14.5 --grid hex-cols --origin=-1.5,2 --tilt -2.25"
     assert lftool(f"synth -o a.y4m --size 33x21 --frames 2 --pix-fmt yuv422p10 --scene shapes {flags}") == 0

@@ -1,10 +1,11 @@
 """lftool views and lftool mca, as a user calls them."""
 
 import imageio.v3 as imageio
+import numpy as np
 import pytest
 
-from lfcodec import LensGrid, VideoFormat
-from lfcodec.cli import lftool
+from lfcodec import EncoderConfig, Frame, LensGrid, VideoFormat, encode
+from lfcodec.cli import lfdec, lftool
 from lfcodec.io import open_input, open_output
 from lfcodec.lightfield.mca import Cropping
 from lfcodec.lightfield.simulator import synthesize
@@ -44,6 +45,33 @@ def test_rendered_views_are_pictures_in_a_folder_for_each_frame(tmp_path, capsys
     assert imageio.imread("views/frame_00001/02_02.png").shape[2] == 3
     assert tool("views views --sweep -o sweep.y4m") == 0
     assert len(read("sweep.y4m")) == 9
+
+
+def write_mosaic(name, pattern):
+    """An orange wall."""
+    format = VideoFormat(80, 60, "400", mosaic=pattern)
+    wall = np.tile([[200, 110], [110, 30]], (30, 40)) + np.random.default_rng(0).integers(0, 4, (60, 80))
+    with open_output(name, format) as sink:
+        sink.write(frame := Frame((wall,), format))
+    return frame
+
+
+def test_a_declared_mosaic_is_rendered_in_colour_and_an_undeclared_one_is_warned_of(capsys):
+    write_mosaic("raw.y4m", None)
+    assert tool("views raw.y4m --pitch 5 --mosaic rggb -o colour") == 0
+    assert "warning" not in capsys.readouterr().err
+    assert imageio.imread("colour/02_02.png").mean(axis=(0, 1)) == pytest.approx([201, 111, 31], abs=4)
+    assert tool("views raw.y4m --pitch 5 -o grey") == 0
+    assert "unless you give --mosaic" in capsys.readouterr().err
+
+
+def test_lfdec_warns_once_of_a_mosaics_exact_views_and_they_join_again(tmp_path, capsys):
+    frames = [write_mosaic("raw.y4m", "rggb")] * 2
+    (tmp_path / "raw.lfv").write_bytes(encode(frames, EncoderConfig(grid=LensGrid(5), lossless=True)))
+    assert lfdec.main("raw.lfv --views -o views".split()) == 0
+    assert capsys.readouterr().err.count("mix the colours") == 1
+    assert tool("views views -o back.y4m") == 0
+    assert read("back.y4m") == frames
 
 
 def test_sweep_and_refocus(capsys):

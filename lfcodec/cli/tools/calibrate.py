@@ -2,10 +2,12 @@
 
 import argparse
 import json
+from contextlib import closing
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
 from lfcodec.cli import arguments
+from lfcodec.cli.console import Console
 from lfcodec.cli.tools._grid_flags import grid_flags
 from lfcodec.errors import ConfigError, InputError
 from lfcodec.grid import GRID_KINDS, LensGrid
@@ -22,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the grid and its fit as JSON")
     add("--seek", type=arguments.at_least(0), default=0, metavar="N", help="examine frame N (0)")
     arguments.add_raw_arguments(parser)
+    add("--mosaic", type=str.lower, metavar="PATTERN", help="grey input's Bayer pattern, as in lfenc")
     known = parser.add_argument_group("a known grid, instead of detecting one")
     source = known.add_mutually_exclusive_group()
     source.add_argument("--calibration", metavar="FILE", help="Raytrix XML, Tsinghua XML or TLCT .cfg")
@@ -41,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from lfcodec.io import open_input
     from lfcodec.io.outputs import open_staged
+    from lfcodec.io.reading import begin_reading
     from lfcodec.io.staging import Staging, is_standard_output
     from lfcodec.lightfield.detect.fit import check_grid
     from lfcodec.lightfield.detect.overlay import draw_grid
@@ -49,10 +53,12 @@ def run(options: argparse.Namespace) -> None:
         raise ConfigError("--grid goes with --pitch; otherwise the type is detected or read from the file")
     if is_standard_output(options.output):
         raise ConfigError("the grid is printed on standard output, so give the overlay a file's name")
-    with open_input(options.input, size=options.size, pix_fmt=options.pix_fmt, fps=options.fps) as source:
-        frame = next(source.frames(options.seek, 1), None)
-    if frame is None:
-        raise InputError(f"{options.input} has no frame {options.seek}")
+    described = {name: getattr(options, name) for name in ("size", "pix_fmt", "fps", "mosaic")}
+    with (
+        closing(Console("lftool calibrate", quiet=False)) as console,
+        open_input(options.input, **described) as source,
+    ):
+        frame, _ = begin_reading(source, options.seek, 1, console.note)
     grid, detected = _find_grid(options, frame)
     fit = check_grid(frame, grid, detected)
     if options.output:

@@ -4,6 +4,7 @@ import argparse
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lfcodec.cli import arguments
@@ -75,12 +76,14 @@ def run(options: argparse.Namespace) -> None:
 
 def _convert(options: argparse.Namespace, source: "Source", staging: "Staging", console: Console) -> str:
     from lfcodec.io.view_folder import ViewSource, open_views_output
+    from lfcodec.lightfield.mosaics import warn_of_undeclared_mosaic
     from lfcodec.lightfield.presenting import sweep
 
     first, frames = _lenslet.read_frames(options, source, console)
     grid = _lenslet.settle_grid(options, source, first, console)
     has_views = isinstance(source, ViewSource)
-    exact = grid.is_integer_rect and not (options.views or options.camera)
+    keeps_samples = grid.is_integer_rect and not (options.views or options.camera)
+    exact = keeps_samples and not first.format.mosaic  # a mosaic's exact views would mix its colours
     if options.sweep or options.refocus is not None:
         video = _views(options, frames, grid, has_views and exact, console)
         if options.sweep:
@@ -88,16 +91,17 @@ def _convert(options: argparse.Namespace, source: "Source", staging: "Staging", 
         else:
             pictures = _refocused(video, options.refocus, console)
         return _write_video(options, pictures, staging)
-    if has_views and exact and not options.format:
+    if has_views and keeps_samples and not options.format:
         console.note(f"lens grid of the joined views: {grid}")
         return _write_video(options, frames, staging)
     if exact:
+        warn_of_undeclared_mosaic(first, "its views will mix the colours unless you give --mosaic")
         with open_views_output(options.output, source.format, staging, grid, options.format) as sink:
             for frame in frames:
                 sink.write(frame)
         return f"{counted(sink.count, 'frame')} as {grid.pitch_x:g}x{grid.pitch_y:g} exact views"
     kind = options.format or (None if options.output.lower().endswith(".npy") else "png")
-    with open_views_output(options.output, source.format, staging, None, kind) as sink:
+    with open_views_output(options.output, replace(source.format, mosaic=None), staging, None, kind) as sink:
         for views in _views(options, frames, grid, False, console):
             sink.write_views(views)
     return f"{counted(sink.count, 'frame')} as {len(views)}x{len(views)} views"

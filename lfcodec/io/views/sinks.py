@@ -13,7 +13,7 @@ from lfcodec.grid import LensGrid
 from lfcodec.io.outputs import open_staged
 from lfcodec.io.pictures.sinks import ArraySink
 from lfcodec.io.sink import Sink
-from lfcodec.io.source import PathLike
+from lfcodec.io.source import PathLike, warn
 from lfcodec.io.staging import Staging
 from lfcodec.layouts.views import Views, split_views, view_counts
 
@@ -34,6 +34,11 @@ class ViewSink(Sink):
     def _write(self, frame: Frame) -> None:
         if self._grid is None:
             raise ConfigError("without a lens grid there are no views to write")
+        if self.format.mosaic and not self.count:
+            warn(
+                "the exact views of a Bayer mosaic hold its raw samples, so they mix the colours; "
+                "lftool views renders colour views from the lenslet frames"
+            )
         self._store(split_views(_plain(frame), self._grid))
 
     @abstractmethod
