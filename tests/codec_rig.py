@@ -9,11 +9,15 @@ from hypothesis import strategies as st
 
 from lfcodec import Encoder, EncoderConfig, Frame, LensGrid, VideoFormat
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
+from lfcodec.bitstream.packets import end_packet
+from lfcodec.core.blocks import Block, Rect
 from lfcodec.core.conversion import import_frame
+from lfcodec.core.pictures import new_picture
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
 from lfcodec.decoder.stream import Decoder
+from lfcodec.encoder.stream import encode_period
 from lfcodec.lightfield.simulator import synthesize
 from lfcodec.research import Inspector
 
@@ -110,12 +114,45 @@ def round_trip(frames, *, threads=1, decoder_threads=1, overrides=None, **option
     return Result(data, coded)
 
 
-def engine_with(frame, grid=None, threads=1, **tools):
+def encode_in_parts(frames, config):
+    """Each intra period on its own, as the workers of a split encode do. Returns the parts and the end."""
+
+    def read(numbers):
+        return frames[numbers.start : numbers.stop]
+
+    starts = range(0, len(frames), config.intra_period)
+    return [*(encode_period(read, len(frames), config, start) for start in starts), end_packet(len(frames))]
+
+
+def engine_with(frame, grid=None, threads=1, shading=None, **tools):
     """An engine whose current picture and first reference are both this frame."""
-    engine = Engine(SequenceHeader(frame.format, grid, Tools(**tools)), Team(threads))
+    tools = Tools(shading=shading is not None, **tools)
+    engine = Engine(SequenceHeader(frame.format, grid, tools, shading), Team(threads))
     engine.begin(PictureHeader(), 0)
     picture = engine.coding.pictures[0]
     import_frame(frame, engine.sequence, engine.areas, picture)
     engine.prepare_reference(picture)
     engine.coding.pictures = [picture, picture]
     return engine
+
+
+def engine_between(frame, references, grid=None, **tools):
+    """The current picture is frame 0. `references` maps other frames' numbers to them."""
+    engine = engine_with(frame, grid, **tools)
+    pictures = [engine.coding.pictures[0]]
+    for number, reference in references.items():
+        pictures.append(picture := new_picture(engine.sequence))
+        import_frame(reference, engine.sequence, engine.areas, picture)
+        engine.prepare_reference(picture)
+        picture.order = number
+    coding = engine.coding
+    coding.pictures, coding.reference_count, coding.max_hypotheses = pictures, len(references), 2
+    return engine
+
+
+def inter_block(rect, *motions, **fields):
+    """`rect` is in units, and a motion is (x, y, reference)."""
+    block = Block(rect=Rect(*rect), count=len(motions), **fields)
+    for index, motion in enumerate(motions):
+        block.motions[index] = (*motion, 0)
+    return block

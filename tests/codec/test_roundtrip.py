@@ -4,16 +4,14 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
-from codec_rig import HEX, RECT, drifting, examples, film, round_trip, seeds, textures
+from codec_rig import HEX, RECT, drifting, encode_in_parts, examples, film, round_trip, seeds, textures
 from hypothesis import given
 from hypothesis import strategies as st
 
 from lfcodec import Encoder, EncoderConfig, Frame, LensGrid, VideoFormat, encode
-from lfcodec.bitstream.packets import end_packet
 from lfcodec.config import GOPS, MAX_QP
 from lfcodec.core.geometry import MAX_LENS_TREE_PITCH
 from lfcodec.encoder.quality import step_of
-from lfcodec.encoder.stream import encode_period
 from lfcodec.frame import CHROMA_SHIFTS
 from lfcodec.grid import GRID_KINDS
 from lfcodec.switches import PRESETS, TOOL_SETS, Switches
@@ -175,16 +173,16 @@ def test_the_thread_count_changes_nothing(gop, camera, grid, tools):
     assert len(streams) == 1
 
 
-@pytest.mark.parametrize("gop, period, count", [("ra", 4, 9), ("ra", 19, 22), ("ai", 1, 3)])
+@pytest.mark.parametrize(
+    "gop, period, count, is_open",
+    [("ra", 4, 9, True), ("ra", 4, 9, False), ("ra", 19, 22, True), ("ai", 1, 3, False)],
+)
 @pytest.mark.parametrize("tree", TREES)
-def test_periods_coded_apart_join_into_the_same_stream(gop, period, count, tree):
+def test_periods_coded_apart_join_into_the_same_stream(gop, period, count, is_open, tree):
     camera, grid = SCENES[tree]
-    frames, config = (
-        film(camera, count, (64, 60)),
-        EncoderConfig(grid=grid, gop=gop, intra_period=period, **TREES[tree]),
-    )
-    parts = [encode_period(frames[0], frames[n : n + period], config, n) for n in range(0, count, period)]
-    assert b"".join(parts) + end_packet(count) == encode(frames, config)
+    frames, overrides = film(camera, count, (64, 60)), {"tree": tree, "open_periods": is_open}
+    config = EncoderConfig(grid=grid, gop=gop, intra_period=period, overrides=overrides)
+    assert b"".join(encode_in_parts(frames, config)) == encode(frames, config)
 
 
 def test_the_caller_may_reuse_its_arrays():

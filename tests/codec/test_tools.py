@@ -1,5 +1,6 @@
 """Each tool shows in the stream when it is on, never when it is off, and pays on the content it is for."""
 
+import io
 from functools import cache
 
 import numpy as np
@@ -8,10 +9,13 @@ from codec_rig import HEX, RECT, drifting, film, round_trip, texture
 
 from lfcodec import ConfigError, Frame, LensGrid, VideoFormat
 from lfcodec.core.blocks import ACROSS, DOWN, INTRA_MODES, QUAD, SPLIT_BITS, VERTICAL
-from lfcodec.encoder.quality import lambda_of
+from lfcodec.decoder.order import PictureReader
+from lfcodec.encoder.quality import lambda_of, step_of
 
 QP = 27
 LARGE = LensGrid(24)
+LATER_TOOLS = ["open_periods", "chroma_qp", "wide_filter", "lens_neighbours", "ranked_merge", "merge_offsets"]
+LATER_TOOLS += ["merge_shading", "optical_flow", "chroma_from_luma", "mixing"]
 
 
 def grey(pictures, noise=0.0):
@@ -54,7 +58,22 @@ def ledges():
     return grey([np.where(is_ledge, rng.normal(ledge, 20), rest)])
 
 
+def tinted():
+    """Sharp detail whose colour follows its brightness."""
+    luma = np.kron(texture("noise", (32, 32), 0, 7), np.ones((2, 2), int)) + 60
+    return [Frame((luma, luma[::2, ::2], 255 - luma[::2, ::2]), VideoFormat(64, 64))]
+
+
+def swirling():
+    """Steady motion that differs from place to place."""
+    y, x = np.indices((96, 96))
+    places = [(x + 1.2 * n * np.sin(y / 14), y + 1.2 * n * np.cos(x / 14)) for n in np.linspace(-1, 1, 5)]
+    return grey([128 + 50 * np.sin(0.6 * x + 0.2 * y) + 50 * np.sin(0.7 * y - 0.3 * x) for x, y in places])
+
+
 SCENES = {
+    "tinted": (tinted, None, "pixel"),
+    "swirling": (swirling, None, "pixel"),
     "ledges": (ledges, None, "pixel"),
     "focused": (lambda: film("focused", 4, (120, 96), grid=LARGE, motion=2), LARGE, "pixel"),
     "unfocused": (lambda: film("unfocused", 4, (120, 96), motion=2), RECT, "pixel"),
@@ -92,6 +111,11 @@ def is_multiple(values, step):
     return (np.asarray(values) % step == 0).all()
 
 
+def has_mixed_signs(result):
+    flags = result.pictures[0].flags
+    return (flags["bits"][flags["element"] == result.pictures[0].element_names.index("sign")] != 1).any()
+
+
 def ray_vectors(result):
     return result.blocks["vector"][result.blocks["ray"]] / RECT.pitch_x
 
@@ -109,6 +133,12 @@ def ray_vectors(result):
         ("lenses still", "wiener", False, lambda r: r.bits("filter_weight")),
         ("unfocused", "ray_mc", "off", lambda r: r.blocks["ray"].any()),
         ("lenses", "ray_mc", "off", lambda r: r.blocks["ray"].any()),
+        ("focused", "merge_offsets", False, lambda r: r.blocks["merge_offset"].any()),
+        ("lenses", "merge_offsets", False, lambda r: r.blocks["merge_offset"].any()),
+        ("focused", "merge_shading", False, lambda r: r.blocks["changes_shading"].any()),
+        ("tinted", "chroma_from_luma", False, lambda r: r.blocks["is_from_luma"].any()),
+        ("repeats", "wide_filter", False, lambda r: r.bits("noise_level") and r.bits("filter_weight")),
+        ("lenses still", "mixing", False, has_mixed_signs),
     ],
 )
 def test_a_tool_shows_in_the_stream_only_when_it_is_on(scene, switch, off, is_used):
@@ -132,6 +162,9 @@ def test_a_tool_shows_in_the_stream_only_when_it_is_on(scene, switch, off, is_us
         ("focused", "hypotheses", 1),
         ("lenses", "ray_mc", "integer"),
         ("unfocused", "ray_mc", "off"),
+        ("tinted", "chroma_from_luma", False),
+        ("swirling", "optical_flow", False),
+        ("lenses still", "mixing", False),
     ],
 )
 def test_a_tool_pays_on_the_content_it_is_for(scene, switch, off):
@@ -143,6 +176,9 @@ def test_a_tool_pays_on_the_content_it_is_for(scene, switch, off):
     [
         ("history", False),
         ("mivp", False),
+        ("lens_neighbours", False),
+        ("ranked_merge", False),
+        ("adaptive_qp", False),
         ("deblock", False),
         ("temporal_filter", False),
         ("ss_weight", 4),
@@ -162,6 +198,43 @@ def test_a_switch_with_no_syntax_of_its_own_changes_the_pictures(switch, value):
         coded(scene, **base).squared_error != coded(scene, **base, **{switch: value}).squared_error
         for scene in ("repeats", "patches", "focused", "unfocused", "behind lenses")
     )
+
+
+@pytest.mark.parametrize("tool", LATER_TOOLS)
+def test_a_later_tool_has_a_bit_of_its_own_and_the_papers_anchors_lack_it(tool):
+    assert coded("focused").tools.keys() - coded("focused", **{tool: False}).tools.keys() == {tool}
+    assert tool not in coded("focused", "plain").tools | coded("focused", "papers").tools
+
+
+@pytest.mark.parametrize("tools", ["plain", "papers"])
+def test_the_anchors_keep_their_hierarchies_of_16(tools):
+    assert round_trip(drifting("smooth", VideoFormat(16, 16), 20), tools=tools).pictures[1].frame == 16
+
+
+def test_the_wide_filter_restores_colour_from_luma():
+    wide, old = (coded("tinted", chroma_from_luma=False, wide_filter=on) for on in (True, False))
+    assert cost(wide) < cost(old) and wide.errors()[1].std() < 0.8 * old.errors()[1].std()
+
+
+def test_the_old_wiener_filter_and_its_nonlocal_mean_still_pay():
+    with_both, *fewer = (
+        cost(coded("repeats", wide_filter=False, **switches))
+        for switches in ({}, {"nonlocal_filter": False}, {"wiener": False})
+    )
+    assert with_both < min(fewer)
+
+
+def test_chroma_is_quantised_at_the_qp_that_the_picture_header_gives():
+    planes = texture("noise", (64, 64), 0, 7) + 64, *(texture("smooth", (32, 32), n, 7) + 64 for n in (1, 2))
+    frames, overrides = [Frame(planes, VideoFormat(64, 64))], {"chroma_from_luma": False}
+    on, off = (round_trip(frames, qp=QP, overrides=overrides | {"chroma_qp": tool}) for tool in (True, False))
+    offset = PictureReader(io.BytesIO(on.data)).read().header.chroma_offset
+    assert offset < 0 and on.errors()[1].std() < off.errors()[1].std()
+    for result, qps in (on, [QP, QP + offset, QP + offset]), (off, [QP] * 3):
+        (picture,) = result.pictures
+        for residual, levels, qp in zip(picture.residual, picture.levels, qps, strict=True):
+            step = np.linalg.norm(residual) / np.linalg.norm(levels.astype(float))  # the DCT keeps energy
+            assert step == pytest.approx(step_of(qp + picture.qp - QP, 1) / 16, rel=0.05)
 
 
 def test_the_plain_codec_uses_every_mode_and_no_lenslet_tool():

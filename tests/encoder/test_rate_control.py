@@ -1,9 +1,11 @@
 """One-pass rate control."""
 
+from itertools import pairwise
+
 import pytest
 
 from lfcodec import Encoder, EncoderConfig, LensGrid, VideoFormat, decode, encode
-from lfcodec.encoder.gop import layer_of, plan_hierarchy
+from lfcodec.encoder.gop import Structure, plan_hierarchy
 from lfcodec.lightfield.simulator import synthesize
 
 GRID, SECONDS = LensGrid(8), 3
@@ -14,8 +16,10 @@ def frames():
     return list(synthesize(VideoFormat(96, 64), GRID, 30 * SECONDS))
 
 
-def config(gop, bitrate, threads=1):
-    return EncoderConfig(bitrate=bitrate, gop=gop, grid=GRID, preset="fast", threads=threads)
+def config(gop, bitrate, threads=1, **overrides):
+    return EncoderConfig(
+        bitrate=bitrate, gop=gop, grid=GRID, preset="fast", threads=threads, overrides=overrides
+    )
 
 
 @pytest.mark.parametrize("gop, bitrate", [("ra", 15), ("ra", 40), ("ld", 25), ("ai", 150)])
@@ -23,6 +27,11 @@ def test_three_seconds_land_within_five_per_cent(frames, gop, bitrate):
     data = encode(frames, config(gop, bitrate))
     assert len(data) / 125 / SECONDS == pytest.approx(bitrate, rel=0.05)
     assert len(decode(data)) == len(frames)
+
+
+@pytest.mark.parametrize("overrides", [{"open_periods": False}, {"hierarchy": 8}], ids=str)
+def test_so_do_closed_periods_and_short_hierarchies(frames, overrides):
+    assert len(encode(frames, config("ra", 25, **overrides))) / 125 / SECONDS == pytest.approx(25, rel=0.05)
 
 
 def test_a_stream_of_unknown_length_is_close_too(frames):
@@ -42,8 +51,18 @@ def test_a_rate_out_of_reach_gives_the_nearest_qp(frames, bitrate, is_extreme):
     assert decode(data) == [frame.reconstruction for frame in coded]
 
 
-@pytest.mark.parametrize("key, last", [(0, 16), (16, 31), (32, 41)])
-def test_the_expected_layers_are_the_planned_ones(key, last):
-    assert all(
-        layer_of(plan.frame, "ra", 32, 42) == plan.layer for plan in plan_hierarchy(key, last, None, 4)
-    )
+@pytest.mark.parametrize(
+    "hierarchy, is_open, keys",
+    [
+        (16, False, [0, 16, 31, 32, 41]),
+        (32, False, [0, 31, 32, 41]),
+        (16, True, [0, 16, 32, 41]),
+        (32, True, [0, 32, 41]),
+    ],
+)
+def test_the_expected_layers_are_the_planned_ones(hierarchy, is_open, keys):
+    structure = Structure("ra", 32, hierarchy, is_open)
+    for key, last in pairwise(keys):
+        assert min(structure.key_after(key), 41) == last
+        plans = plan_hierarchy(key, last, None, 4, structure.is_intra(last))
+        assert all(structure.layer_of(plan.frame, 42) == plan.layer for plan in plans)

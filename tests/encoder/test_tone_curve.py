@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from codec_rig import drifting, examples, round_trip, seeds, texture
+from codec_rig import drifting, encode_in_parts, examples, round_trip, seeds, texture
 from hypothesis import given
 from hypothesis import strategies as st
 
 from lfcodec import EncoderConfig, Frame, LfcodecWarning, VideoFormat, encode
-from lfcodec.bitstream.packets import end_packet
 from lfcodec.bitstream.tone_syntax import read_trailer, write_trailer
 from lfcodec.encoder.analysis.tone_choice import ToneFollower
-from lfcodec.encoder.stream import encode_period
 from lfcodec.frame import CHROMA_SHIFTS, Stack
 from lfcodec.layouts.tone import ToneCurve
 
@@ -117,11 +115,12 @@ def test_colour_keeps_its_balance():
         assert curve.lows[1:] == (curve.lows[0] if format.matrix == "rgb" else 2048 - curve.span // 2,) * 2
 
 
-def test_periods_coded_apart_give_the_same_stream():
-    frames = [dark(), *(grey(SCENE * gain // 1000) for gain in (20, 19, 17, 16, 15))]
-    config = EncoderConfig(intra_period=3, threads=1, preset="fast")
-    parts = [encode_period(frames[0], frames[start : start + 3], config, start) for start in (0, 3)]
-    assert b"".join(parts) + end_packet(6) == encode(frames, config)
+@pytest.mark.parametrize("is_open", [False, True])
+@pytest.mark.parametrize("period", [1, 2, 3, 5])
+def test_periods_coded_apart_give_the_same_stream(period, is_open):
+    frames = [dark(), *(grey(SCENE * gain // 1000) for gain in (20, 19, 17, 16, 15, 14, 30, 28, 25, 23))]
+    config = EncoderConfig(intra_period=period, threads=1, preset="fast", overrides={"open_periods": is_open})
+    assert b"".join(encode_in_parts(frames, config)) == encode(frames, config)
 
 
 def test_the_user_is_told_once():

@@ -17,7 +17,7 @@ from lfcodec.core.state import LUMA, Shape
 from lfcodec.encoder.blocks.block_cost import quantise
 from lfcodec.encoder.blocks.setup import new_decider, new_effort
 from lfcodec.encoder.blocks.trellis import NEVER, choose_levels
-from lfcodec.encoder.blocks.trellis_group import tabulate_level_prices
+from lfcodec.encoder.blocks.trellis_group import Quality, tabulate_level_prices
 from lfcodec.encoder.quality import set_quality, step_of
 from lfcodec.residual.quantise import MAX_MAGNITUDE
 from lfcodec.switches import Switches
@@ -50,13 +50,15 @@ def spectrum(shape, seed, strength):
 class Quantiser:
     """A trellis whose contexts have learnt from a few blocks, so that a wrong context has a wrong price."""
 
-    def __init__(self, is_dependent):
+    def __init__(self, is_dependent, tries_every_group=False):
         frame = drifting("noise", VideoFormat(8, 8, "400"), 1)[0]
         self.engine = engine_with(frame, LensGrid(8), lens_tree=1, dependent_quantisation=is_dependent)
         self.decider = new_decider(self.engine.workspaces[0], new_effort(Switches(), "tz"), Switches())
         self.trellis, self.pricing = self.decider.trellis, self.decider.coder
         set_quality(self.decider, QP)
-        self.trellis.lam = self.decider.lam
+        self.lam, self.step = self.decider.lam, step_of(QP, is_dependent)
+        if tries_every_group:
+            self.trellis.qualities = [Quality(lam=self.lam, step=self.step, threshold=0)] * 2
         for seed, shape in enumerate(SOME_SHAPES * 8 + SOME_SHAPES[:1]):
             refresh_prices(self.pricing, CONTEXT_COUNT)
             tabulate_level_prices(self.trellis)
@@ -81,11 +83,11 @@ class Quantiser:
         """In bits, with squared error converted at lambda; and the part of it that is really bits."""
         self.pricing.bits = 0.0
         assert np.array_equal(self.code(self.pricing, levels, shape, is_chroma), levels)
-        error = np.square(coefficients - levels * self.trellis.step).sum()
-        return error / self.trellis.lam + self.pricing.bits, self.pricing.bits
+        error = np.square(coefficients - levels * self.step).sum()
+        return error / self.lam + self.pricing.bits, self.pricing.bits
 
     def predicted_cost(self, coefficients, change):
-        return (change + np.square(coefficients).sum()) / self.trellis.lam
+        return (change + np.square(coefficients).sum()) / self.lam
 
 
 quantiser = cache(Quantiser)
@@ -125,11 +127,14 @@ def test_within_one_group_the_predicted_cost_is_exact(dependent):
 @examples(100)
 @given(shapes, seeds, st.sampled_from([1, 3, 10]))
 def test_it_is_no_worse_than_plain_rounding(shape, seed, strength):
-    """The search is greedy about contexts, and so may lose a little on a single block."""
-    q, coefficients = quantiser(False), spectrum(shape, seed, strength)
+    """The search is greedy about contexts, and so may lose a little on a single block.
+
+    Leaving faint groups untried is a shortcut, which the next test judges over many blocks.
+    """
+    q, coefficients = quantiser(False, tries_every_group=True), spectrum(shape, seed, strength)
     coefficients[0, 0] = 3 * step_of(QP)
     chosen = q.true_cost(coefficients, q.choose(coefficients, shape)[0], shape)[0]
-    rounded = q.true_cost(coefficients, np.rint(coefficients / q.trellis.step), shape)[0]
+    rounded = q.true_cost(coefficients, np.rint(coefficients / q.step), shape)[0]
     assert chosen <= 1.01 * rounded + 2
 
 
@@ -138,7 +143,7 @@ def test_on_the_whole_it_beats_rounding_and_dependent_quantisation_beats_it(shap
     plain, dependent, totals = quantiser(False), quantiser(True), np.zeros(3)
     for seed in range(20):
         values = spectrum(shape, seed, 6)
-        options = [(plain, np.rint(values / plain.trellis.step))]
+        options = [(plain, np.rint(values / plain.step))]
         options += [(q, q.choose(values, shape)[0]) for q in (plain, dependent)]
         totals += [q.true_cost(values, levels, shape)[0] for q, levels in options]
     assert totals[0] > totals[1] > totals[2]
@@ -167,4 +172,11 @@ def test_the_rounding_of_the_matrices_does_not_show_in_the_cost(lenses):
     residual, levels = q.decider.residual, q.decider.trial.level_planes[LUMA].levels
     residual[:] = 1000
     change = quantise(q.decider, residual, levels, Rect(0, 0, side, side), LUMA, 0)
-    assert 0 < (change + (1000 * side) ** 2) / q.trellis.lam < 100
+    assert 0 < (change + (1000 * side) ** 2) / q.lam < 100
+
+
+def test_chroma_is_quantised_at_its_own_qp():
+    q, shape, coefficients = Quantiser(False), Shape(4, 4, 1, 1), np.zeros((4, 4))
+    coefficients[0, 0] = round(10 * q.step)
+    set_quality(q.decider, QP, -6)
+    assert [q.choose(coefficients, shape, is_chroma)[0][0, 0] for is_chroma in (False, True)] == [10, 20]

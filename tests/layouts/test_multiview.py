@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from codec_rig import encode_in_parts
 from scipy.ndimage import gaussian_filter
 
 from lfcodec import (
@@ -21,12 +22,10 @@ from lfcodec import (
     encode,
 )
 from lfcodec.bitstream.headers import RIM_RINGS
-from lfcodec.bitstream.packets import end_packet
 from lfcodec.bitstream.tool_mask import tool_conflict
 from lfcodec.cli import lfdec, lfenc, lftool
 from lfcodec.core.state import MAX_REFERENCES, Tools
 from lfcodec.encoder.analysis import layout_choice
-from lfcodec.encoder.stream import encode_period
 from lfcodec.io import open_output
 from lfcodec.layouts.rims import RINGS
 from lfcodec.layouts.view_plans import plan_views
@@ -147,15 +146,15 @@ def test_threads_change_nothing():
     [
         views_config("adaptive", intra_period=3),
         views_config("serpentine", intra_period=3),
-        EncoderConfig(grid=LensGrid(8), intra_period=3, overrides={"mca": True}),
+        EncoderConfig(grid=LensGrid(8), intra_period=3, overrides={"mca": True, "open_periods": False}),
         EncoderConfig(grid=LensGrid(8), intra_period=3, overrides={"mca": True, "layout": "views"}),
     ],
 )
 def test_intra_periods_are_closed(config):
     frames = clip(5, grid=config.grid)
     stream = encode(frames, config)
-    parts = [encode_period(frames[0], frames[start : start + 3], config, start) for start in (0, 3)]
-    assert b"".join(parts) + end_packet(5) == stream
+    parts = encode_in_parts(frames, config)
+    assert b"".join(parts) == stream and "open_periods" not in tools_of(stream)
     decoded, damaged = decode(stream), bytearray(stream)
     with Decoder(stream) as decoder:
         assert list(decoder.frames(4)) == decoded[4:]
@@ -217,8 +216,7 @@ def test_auto_asks_more_of_views_in_video(monkeypatch):
     assert "views" not in tools_of(stream)
     assert "views" in tools_of(encode(frames[:1], config))
     assert "views" in tools_of(encode(frames, replace(config, gop="ai")))
-    parts = [encode_period(frames[0], frames[start : start + 2], config, start) for start in (0, 2)]
-    assert b"".join(parts) + end_packet(3) == stream
+    assert b"".join(encode_in_parts(frames, config)) == stream
 
 
 def test_a_held_first_frame_still_fixes_the_format():

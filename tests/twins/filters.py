@@ -1,5 +1,7 @@
 """Deblocking, the non-local mean and the Wiener filter."""
 
+from functools import partial
+
 import numpy as np
 
 from lfcodec.core.state import SAMPLE_MAX
@@ -63,33 +65,35 @@ def wiener(padded, margin, taps, weights, limit, mean=None):
     return np.clip(centre + ((change + (1 << (WEIGHT_BITS - 1))) >> WEIGHT_BITS), 0, SAMPLE_MAX)
 
 
-def _patch(array, place, rim=0):
+def patch(array, place, rim=0):
     return array[place[1] - rim : place[1] + TILE + rim, place[0] - rim : place[0] + TILE + rim]
 
 
-def _best_match(flat, place, line):
-    """The best place on the line, then a step across and a step down; all judged on every other row."""
+def mismatch(flat, place, other):
+    """On every other row."""
+    return abs(patch(flat, other) - patch(flat, place))[1::2].sum()
 
-    def mismatch(other):
-        return abs(_patch(flat, other) - _patch(flat, place))[1::2].sum()
 
-    best = min(place + line, key=mismatch)
+def best_match(flat, place, line):
+    """The best place on the line, then a step across and a step down."""
+    error = partial(mismatch, flat, place)
+    best = min(place + line, key=error)
     for step in (1, 0), (0, 1):
-        best = min([best, best - step, best + step], key=mismatch)
+        best = min([best, best - step, best + step], key=error)
     return best
 
 
 def nonlocal_tile(samples, flat, gains, place, lines, noise):
     """The mean for the tile at `place` (x, y). `lines` is [direction, distance, xy]; `gains` may be None."""
-    own_gain = MIN_GAIN if gains is None else _patch(gains, place)
+    own_gain = MIN_GAIN if gains is None else patch(gains, place)
     sums, weights = 0, 128
     for line in lines:
-        match = _best_match(flat, np.array(place), line)
-        differences = _patch(flat, match, 1) - _patch(flat, place, 1)
+        match = best_match(flat, np.array(place), line)
+        differences = patch(flat, match, 1) - patch(flat, place, 1)
         distance = sum(abs(differences)[y : y + TILE, x : x + TILE] for y, x in np.ndindex(3, 3))
         distance = np.minimum(distance * own_gain // MIN_GAIN, 36 * noise)
         weight = np.maximum(256 - ((distance * (2**20 // (9 * noise))) >> 14), 0) ** 2 // 256
         if gains is not None:
-            weight = weight * np.minimum(_patch(gains, match) + MAX_GAIN - own_gain, MAX_GAIN) // 256
+            weight = weight * np.minimum(patch(gains, match) + MAX_GAIN - own_gain, MAX_GAIN) // 256
         sums, weights = sums + weight * differences[1:-1, 1:-1], weights + weight
-    return np.clip(_patch(samples, place) + sums // weights * own_gain // MIN_GAIN, 0, SAMPLE_MAX)
+    return np.clip(patch(samples, place) + sums // weights * own_gain // MIN_GAIN, 0, SAMPLE_MAX)
