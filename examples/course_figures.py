@@ -265,9 +265,13 @@ def block():
 
 
 def entropy():
-    with Inspector(encode(unfocused(), EncoderConfig(qp=22, grid=RECT, preset="fast"))) as inspector:
-        picture = inspector.picture(0)
-    flags = picture.flags[picture.flags["element"] == picture.element_names.index("nonzero")]
+    def first_picture(**overrides):
+        config = EncoderConfig(qp=22, grid=RECT, preset="fast", overrides=overrides)
+        with Inspector(encode(unfocused(), config)) as inspector:
+            return inspector.picture(0)
+
+    picture, unmixed = first_picture(), first_picture(mixing=False)
+    flags = unmixed.flags[unmixed.flags["element"] == unmixed.element_names.index("nonzero")]
     contexts, counts = np.unique(flags["context"], return_counts=True)
     figure, (curves, bars) = panels(2, height=3)
     for context in contexts[np.argsort(-counts)[:8:2]]:
