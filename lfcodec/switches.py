@@ -25,6 +25,7 @@ class Switches:
     layout: str = _switch("auto", "code the lenslet picture, or its views", ("lenslet", "views", "auto"))
     view_structure: str = _switch("smvc", "how views predict each other", VIEW_STRUCTURES)
     mca: bool = _switch(False, "code only a square of each micro-image; the rims are lost")
+    mca_ratio: int = _switch(70, "the square's side, in % of the pitch", range(30, 101))
     tone_curve: str = _switch("auto", "the QP refers to the range of values in use", ("off", "on", "auto"))
     mosaic_colours: bool = _switch(True, "move a mosaic's colour into chroma planes")
     tree: str = _switch("auto", "code samples, or whole micro-images in 4D", ("pixel", "lens", "auto"))

@@ -23,6 +23,7 @@ from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.filter_syntax import code_noise_levels, code_plane_filter
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, frame_hash
 from lfcodec.bitstream.tree_syntax import code_ctu, code_ctu_row
+from lfcodec.core.pictures import new_scratch
 from lfcodec.core.state import Picture
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
@@ -31,7 +32,9 @@ from lfcodec.encoder.blocks.decider import Decider, Effort
 from lfcodec.encoder.blocks.setup import new_decider
 from lfcodec.encoder.blocks.tree_decision import decide_ctu
 from lfcodec.encoder.filters.filter_decision import choose_filters, choose_noise_levels
+from lfcodec.encoder.filters.wiener_training import Goal
 from lfcodec.encoder.quality import set_quality
+from lfcodec.encoder.weights import import_weights
 from lfcodec.filters.wiener import Filters
 from lfcodec.frame import Frame
 from lfcodec.jit import Ints, kernel
@@ -64,6 +67,12 @@ class PictureEncoder:
         self._writers = [self.engine.new_syntax(d.coder, d.ws) for d in self.deciders]
         samples = sum(geometry.width * geometry.height for geometry in self.engine.sequence.geometries)
         self._room = np.zeros(_BYTES_PER_SAMPLE * samples + 4096, np.uint8)
+
+    def weigh_errors(self, weights: np.ndarray) -> None:
+        """From now on, scale each sample's error by its weight. There is one for each luma sample."""
+        picture = import_weights(weights, self.engine)
+        for d in self.deciders:
+            d.is_weighted, d.weights, d.weighted_residual = True, picture, new_scratch(self.engine.sequence)
 
     def encode(self, source: Picture, header: PictureHeader) -> tuple[bytes, Frame]:
         """A picture packet's payload, and the reconstruction."""
@@ -105,19 +114,25 @@ class PictureEncoder:
             adapter.coder = new_coder(WRITING, contexts)  # with no room, it only adapts the contexts
         team.run(rows, decide_row)
 
+    def _goals(self, source: Picture) -> list[Goal]:
+        goals, d = [Goal(original=plane.samples) for plane in source.planes], self.deciders[0]
+        if d.is_weighted:
+            for goal, plane in zip(goals, d.weights.planes, strict=True):
+                goal.is_weighted, goal.weights = True, plane.samples
+        return goals
+
     def _filter(self, source: Picture, writer: Coder) -> None:
         loop_filter, d = self.engine.loop_filter, self.deciders[0]
-        pricing = d.coder
+        pricing, goals = d.coder, self._goals(source)
         if self.engine.sequence.tools.wide_filter:
-            levels = choose_noise_levels(self.engine.coding, source, loop_filter.memory.noise_levels)
+            levels = choose_noise_levels(self.engine.coding, goals, loop_filter.memory.noise_levels)
             code_noise_levels(writer, loop_filter.memory, levels)
         pricing.contexts = writer.contexts
         refresh_prices(pricing, CONTEXT_COUNT)
 
         def choose_and_write(plane: int) -> Filters | None:
-            original, wiener = source.planes[plane].samples, loop_filter.wieners[plane]
-            lam = d.lam / error_weight(d, plane)
-            filters = choose_filters(loop_filter, plane, original, pricing, lam, self.engine.team)
+            wiener, lam = loop_filter.wieners[plane], d.lam / error_weight(d, plane)
+            filters = choose_filters(loop_filter, plane, goals[plane], pricing, lam, self.engine.team)
             return code_plane_filter(writer, wiener, plane, loop_filter.memory.recent[plane], filters)
 
         loop_filter.run(range(len(loop_filter.wieners)), choose_and_write)

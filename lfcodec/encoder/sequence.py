@@ -17,6 +17,7 @@ from lfcodec.encoder.picture import PictureEncoder
 from lfcodec.encoder.quality import Cascade
 from lfcodec.encoder.rate_control import RateControl
 from lfcodec.encoder.search import search_for
+from lfcodec.encoder.weights import WeightedConfig
 from lfcodec.frame import Frame
 
 
@@ -50,6 +51,8 @@ class SequenceEncoder:
         self._config, self._switches, self._on_frame = config, config.switches(), on_frame
         effort = new_effort(self._switches, search_for(config), drives_rays=bool(config.me))
         self._pictures = PictureEncoder(header, team, effort, self._switches)
+        if isinstance(config, WeightedConfig):
+            self._pictures.weigh_errors(config.weights)
         self._lookahead = Lookahead(self._pictures.engine, self._pictures.deciders)
         self._references = _reference_count(config, header.tools)
         self._stride = header.format.stack.channel_stride if header.format.stack else 1

@@ -9,6 +9,7 @@ from lfcodec.bitstream.tone_syntax import write_trailer
 from lfcodec.config import EncoderConfig
 from lfcodec.encoder.analysis.layout_choice import plan_cropping
 from lfcodec.encoder.analysis.tone_choice import ToneFollower, wants_tone_curve
+from lfcodec.encoder.weights import WeightedConfig, crop_weights
 from lfcodec.errors import LfcodecWarning
 from lfcodec.frame import Frame
 from lfcodec.layouts.mosaic import measure_gains, split_colours
@@ -19,11 +20,17 @@ class Wrapper:
     """The picture codec is set up with `config` and `first_picture`, in place of the user's."""
 
     def __init__(self, first_frame: Frame, config: EncoderConfig) -> None:
+        if config.tune == "views":
+            from lfcodec.encoder.analysis.view_tuning import tune_for_views  # it loads the renderer
+
+            config = tune_for_views(first_frame, config)
         switches, self._format, self._grid = config.switches(), first_frame.format, config.grid
         self._cropping = cropping = plan_cropping(first_frame, config) if switches.mca else None
         if cropping:
             first_frame, self._grid = cropping.crop(first_frame), cropping.grid
             config = replace(config, grid=cropping.packed_grid)
+            if isinstance(config, WeightedConfig):
+                config = replace(config, weights=crop_weights(config.weights, cropping))
         self._tone = ToneFollower(first_frame, config) if wants_tone_curve(first_frame, config) else None
         self._whole, self._has_warned = ToneCurve.whole(first_frame.format), False
         splits_colours = bool(self._format.mosaic) and switches.mosaic_colours and not config.codes_samples

@@ -42,7 +42,8 @@ _STILL, _VIDEO = _Bar(0.35, 1.0), _Bar(1.0, 0.55)
 
 
 def plan_cropping(frame: Frame, config: EncoderConfig) -> Cropping:
-    """A grid left at the default origin is moved onto the lenses, unless it is of whole rectangles."""
+    from lfcodec.lightfield.detect.detection import on_lenses  # most encodes never need to load it
+
     grid = config.grid
     if config.codes_samples:
         raise ConfigError("mca=on drops the lens rims, so it cannot be lossless or keep an error bound")
@@ -50,11 +51,7 @@ def plan_cropping(frame: Frame, config: EncoderConfig) -> Cropping:
         raise ConfigError("mca=on would mix the colours of a mosaic; demosaic it first, or leave mca off")
     if grid is None:
         raise ConfigError("mca=on needs a lens grid; give --pitch or --calibration")
-    if grid.origin == (0, 0) and not grid.is_integer_rect:
-        from lfcodec.lightfield.detect.detection import locate_origin
-
-        grid = locate_origin(frame, grid)
-    return Cropping.plan(frame.format, grid, sample=frame)
+    return Cropping.plan(frame.format, on_lenses(frame, grid), config.switches().mca_ratio / 100, frame)
 
 
 def may_prefer_views(frame: Frame, config: EncoderConfig, bar: _Bar = _STILL) -> bool:

@@ -1,7 +1,7 @@
 """The true cost of a block: predict, transform, quantise, and price the syntax with the coder's contexts.
 
 The transform is all but orthonormal, so the error is known without transforming back. Only the winner of a
-node is ever reconstructed.
+node is ever reconstructed. Weighted errors need more, which `weighted_levels` has.
 """
 
 from lfcodec.bitstream.contexts import FROM_LUMA, TRANSFORM_SPLIT
@@ -19,9 +19,17 @@ from lfcodec.core.blocks import NOT_MERGED, QUAD, Block, Rect, child_rect, has_r
 from lfcodec.core.rows import copy_levels
 from lfcodec.core.state import LUMA, levels_at, plane_rect, shape_of
 from lfcodec.decoder.reconstruct import predict, reconstruct_plane
-from lfcodec.encoder.blocks.decider import Decider
-from lfcodec.encoder.blocks.distortion import coefficient_energy, energy, satd, subtract
+from lfcodec.encoder.blocks.decider import Decider, weights_at
+from lfcodec.encoder.blocks.distortion import (
+    coefficient_energy,
+    energy,
+    satd,
+    subtract,
+    weighted_energy,
+    weighted_satd,
+)
 from lfcodec.encoder.blocks.trellis import NEVER, choose_levels
+from lfcodec.encoder.blocks.weighted_levels import choose_weighted_levels
 from lfcodec.jit import Int16s, Ints, inline, kernel
 from lfcodec.predict.inter import predict_inter
 from lfcodec.residual.transform import forward_transform
@@ -37,6 +45,14 @@ def error_weight(d: Decider, plane: int) -> float:
     return 1.0 if plane == LUMA else d.chroma_weight
 
 
+@inline
+def quick_error(d: Decider, target: Ints, plane: int, area: Rect) -> int:
+    """The SATD of `d.ws.prediction`."""
+    if d.is_weighted:
+        return weighted_satd(target, d.ws.prediction, weights_at(d, plane, area), area.w, area.h)
+    return satd(target, d.ws.prediction, area.w, area.h)
+
+
 @kernel
 def prediction_bits(d: Decider, block: Block) -> float:
     d.coder.bits = 0.0
@@ -49,7 +65,7 @@ def estimate(d: Decider, block: Block) -> float:
     """A quick stand-in for the cost, to rank candidates: the luma's SATD plus the prediction's bits."""
     area = plane_rect(d.ws.coding.sequence, block.rect, LUMA)
     predict_inter(d.ws, block, LUMA, d.ws.prediction)
-    return satd(d.original, d.ws.prediction, area.w, area.h) + d.root_lam * prediction_bits(d, block)
+    return quick_error(d, d.original, LUMA, area) + d.root_lam * prediction_bits(d, block)
 
 
 @kernel
@@ -58,12 +74,19 @@ def find_residual(d: Decider, block: Block, plane: int) -> float:
     area = plane_rect(d.ws.coding.sequence, block.rect, plane)
     predict(d.ws, block, plane, d.ws.prediction)
     subtract(d.source.planes[plane].samples.at(area.y, area.x), d.ws.prediction, d.residual, area.w, area.h)
+    if d.is_weighted:
+        return weighted_energy(d.residual, weights_at(d, plane, area), area.w, area.h) * error_weight(
+            d, plane
+        )
     return energy(d.residual, area.w, area.h) * error_weight(d, plane)
 
 
 @kernel
 def quantise(d: Decider, residual: Ints, levels: Int16s, area: Rect, plane: int, disparity: int) -> float:
-    """What coding the residual changes in the cost; NEVER if no level is worth sending."""
+    """What coding the residual of an area changes in the cost; NEVER if no level is worth sending."""
+    if d.is_weighted:
+        change = choose_weighted_levels(d, residual, levels, area, plane, disparity)
+        return NEVER if change == NEVER else change * error_weight(d, plane)
     geometry = d.ws.coding.sequence.geometries[plane]
     forward_transform(d.ws, geometry, residual, d.trellis.coefficients, shape_of(geometry, area), disparity)
     change = choose_levels(d.trellis, levels, shape_of(geometry, area), plane != LUMA)
@@ -88,9 +111,8 @@ def _decide_transform(d: Decider, block: Block, rect: Rect, number: int, depth: 
     area = plane_rect(sequence, Rect(rect.x - block.rect.x, rect.y - block.rect.y, rect.w, rect.h), LUMA)
     levels = d.trial.level_planes[LUMA].levels.at(area.y, area.x)
     context, split_context = luma_coded_context(block, depth), TRANSFORM_SPLIT + size_class(rect)
-    coded = quantise(d, d.residual.at(area.y, area.x), levels, area, LUMA, block.disparity) + flag_cost(
-        d, context, 1
-    )
+    residual, in_picture = d.residual.at(area.y, area.x), plane_rect(sequence, rect, LUMA)
+    coded = quantise(d, residual, levels, in_picture, LUMA, block.disparity) + flag_cost(d, context, 1)
     cost, is_coded = min(coded, flag_cost(d, context, 0)), coded < flag_cost(d, context, 0)
     if can_split_transform(sequence, block, rect, depth):
         cost += flag_cost(d, split_context, 0)

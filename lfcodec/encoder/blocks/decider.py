@@ -1,11 +1,11 @@
 """The state of one thread's mode decision."""
 
 from lfcodec.bitstream.arithmetic import Coder
-from lfcodec.core.blocks import Block, Motion
+from lfcodec.core.blocks import Block, Motion, Rect
 from lfcodec.core.state import LevelPlane, Picture, Workspace
 from lfcodec.encoder.blocks.trellis_group import Trellis
 from lfcodec.encoder.search.probe import Matcher, Search, WholeVector
-from lfcodec.jit import Cursor, Floats, Ints, Struct
+from lfcodec.jit import Cursor, Floats, Ints, Samples, Struct, inline
 
 REMEMBERED = 16
 NOWHERE = WholeVector(-32768, 0)  # ends a list of remembered vectors
@@ -90,3 +90,11 @@ class Decider(Struct):
     lowest_found: Floats  # per depth
     remembered: Cursor[WholeVector]  # [depth and space, rank]: the best vectors of a wide search
     last_cost: float  # of the latest search
+    is_weighted: bool  # see `encoder.weights`; the next two are set only if so
+    weights: Picture
+    weighted_residual: Ints
+
+
+@inline
+def weights_at(d: Decider, plane: int, area: Rect) -> Samples:
+    return d.weights.planes[plane].samples.at(area.y, area.x)

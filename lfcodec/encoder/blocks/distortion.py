@@ -1,4 +1,7 @@
-"""How far a prediction is from its target. All results are on the transform's 12-bit scale."""
+"""How far a prediction is from its target. All results are on the transform's 12-bit scale.
+
+A weight scales a sample's error before it is squared or summed, by weight / FULL_WEIGHT.
+"""
 
 from lfcodec.core.rows import first_lanes
 from lfcodec.jit import Ints, Samples, Vec, inline, kernel
@@ -6,6 +9,8 @@ from lfcodec.jit.simd import LANES, lane_numbers, load, select, splat, store, sw
 from lfcodec.predict.shading import MIN_GAIN_BITS
 from lfcodec.residual.transform import RESIDUAL_SHIFT
 
+WEIGHT_BITS = 8
+FULL_WEIGHT = 1 << WEIGHT_BITS
 _HALF = 1 << (RESIDUAL_SHIFT - 1)
 _ROWS_PER_SUM = 64  # so many squares fit in 32 bits
 _LOW_BITS = 9
@@ -30,6 +35,39 @@ def energy(residual: Ints, width: int, height: int) -> int:
     return result
 
 
+@inline
+def weighted(errors: Vec, weights: Samples, y: int, x: int) -> Vec:
+    return (errors * load(weights, y, x) + FULL_WEIGHT // 2) >> WEIGHT_BITS
+
+
+@kernel
+def weighted_energy(residual: Ints, weights: Samples, width: int, height: int) -> int:
+    result = 0
+    for top in range(0, height, _ROWS_PER_SUM):
+        for x in range(0, width, LANES):
+            sums = splat(0)
+            for y in range(top, min(top + _ROWS_PER_SUM, height)):
+                error = weighted(load(residual, y, x), weights, y, x)
+                sums += error * error
+            result += total(sums & first_lanes(width - x))
+    return result
+
+
+@kernel
+def typical_weight(weights: Samples, width: int, height: int) -> int:
+    """The mean weight, in which each sample counts as its squared error does. No weight may be 0."""
+    cubes = squares = 0
+    for top in range(0, height, _ROWS_PER_SUM):
+        for x in range(0, width, LANES):
+            column_cubes = column_squares = splat(0)
+            for y in range(top, min(top + _ROWS_PER_SUM, height)):
+                weight = load(weights, y, x) & first_lanes(width - x)
+                column_squares += weight * weight
+                column_cubes += weight * weight * weight
+            cubes, squares = cubes + total(column_cubes), squares + total(column_squares)
+    return cubes // squares
+
+
 @kernel
 def coefficient_energy(coefficients: Ints, width: int, height: int) -> int:
     """A coefficient's square need not fit in 32 bits, so it is taken in two parts."""
@@ -52,6 +90,21 @@ def squared_error(first: Samples, second: Samples, width: int, height: int) -> i
         sums = splat(0)
         for y in range(height):
             error = (load(first, y, x) - load(second, y, x) + _HALF) >> RESIDUAL_SHIFT
+            sums += error * error
+        result += total(sums & first_lanes(width - x))
+    return result
+
+
+@kernel
+def weighted_squared_error(first: Samples, second: Samples, weights: Samples, width: int, height: int) -> int:
+    """Of up to _ROWS_PER_SUM rows."""
+    result = 0
+    for x in range(0, width, LANES):
+        sums = splat(0)
+        for y in range(height):
+            error = weighted(
+                (load(first, y, x) - load(second, y, x) + _HALF) >> RESIDUAL_SHIFT, weights, y, x
+            )
             sums += error * error
         result += total(sums & first_lanes(width - x))
     return result
@@ -96,6 +149,15 @@ def _hadamard_across(row: Vec) -> Vec:
     return max(row, swap_lanes(row, 1))  # |a + b| + |a - b| is 2 * max(|a|, |b|)
 
 
+@inline
+def _hadamard_tile(a: Vec, b: Vec, c: Vec, d: Vec) -> Vec:
+    """The same for four rows, transformed down as well."""
+    a, b, c, d = a + b, a - b, c + d, c - d
+    return (
+        _hadamard_across(a + c) + _hadamard_across(a - c) + _hadamard_across(b + d) + _hadamard_across(b - d)
+    )
+
+
 @kernel
 def satd(target: Ints, prediction: Ints, width: int, height: int) -> int:
     """The sum of absolute Hadamard-transformed differences, on 8x4 tiles; it follows the bits better."""
@@ -107,12 +169,26 @@ def satd(target: Ints, prediction: Ints, width: int, height: int) -> int:
             b = (load(target, y + 1, x) - load(prediction, y + 1, x)) & inside & -(y + 1 < height)
             c = (load(target, y + 2, x) - load(prediction, y + 2, x)) & inside & -(y + 2 < height)
             d = (load(target, y + 3, x) - load(prediction, y + 3, x)) & inside & -(y + 3 < height)
-            a, b, c, d = a + b, a - b, c + d, c - d
-            sums += (
-                _hadamard_across(a + c)
-                + _hadamard_across(a - c)
-                + _hadamard_across(b + d)
-                + _hadamard_across(b - d)
-            )
+            sums += _hadamard_tile(a, b, c, d)
+        result += total(sums)
+    return (result * 5) >> (RESIDUAL_SHIFT + 4)
+
+
+@inline
+def _weighted_row(target: Ints, prediction: Ints, weights: Samples, y: int, x: int) -> Vec:
+    return weighted(load(target, y, x) - load(prediction, y, x), weights, y, x)
+
+
+@kernel
+def weighted_satd(target: Ints, prediction: Ints, weights: Samples, width: int, height: int) -> int:
+    result = 0
+    for x in range(0, width, LANES):
+        sums, inside = splat(0), first_lanes(width - x)
+        for y in range(0, height, 4):
+            a = _weighted_row(target, prediction, weights, y, x) & inside
+            b = _weighted_row(target, prediction, weights, y + 1, x) & inside & -(y + 1 < height)
+            c = _weighted_row(target, prediction, weights, y + 2, x) & inside & -(y + 2 < height)
+            d = _weighted_row(target, prediction, weights, y + 3, x) & inside & -(y + 3 < height)
+            sums += _hadamard_tile(a, b, c, d)
         result += total(sums)
     return (result * 5) >> (RESIDUAL_SHIFT + 4)

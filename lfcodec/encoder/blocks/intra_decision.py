@@ -7,12 +7,11 @@ from lfcodec.bitstream.prediction_syntax import (
     code_luma_mode,
     likely_modes,
 )
-from lfcodec.core.blocks import DC, INTRA_MODES, PLANAR, Block
+from lfcodec.core.blocks import DC, INTRA_MODES, PLANAR, Block, Rect
 from lfcodec.core.rows import widen
-from lfcodec.core.state import LUMA, Shape, plane_rect, shape_of
-from lfcodec.encoder.blocks.block_cost import take_cheapest, try_block, try_if_promising
+from lfcodec.core.state import LUMA, plane_rect, shape_of
+from lfcodec.encoder.blocks.block_cost import quick_error, take_cheapest, try_block, try_if_promising
 from lfcodec.encoder.blocks.decider import Decider
-from lfcodec.encoder.blocks.distortion import satd
 from lfcodec.encoder.blocks.trellis import NEVER
 from lfcodec.jit import kernel
 from lfcodec.predict.intra import gather_border, predict_intra
@@ -21,42 +20,41 @@ _COARSE_STEP = 4
 
 
 @kernel
-def _rank_mode(d: Decider, shape: Shape, likely: LikelyModes, mode: int) -> float:
+def _rank_mode(d: Decider, area: Rect, likely: LikelyModes, mode: int) -> float:
     if d.costs[mode] == NEVER:
-        predict_intra(d.ws, shape, mode, d.ws.prediction)
+        predict_intra(d.ws, shape_of(d.ws.coding.sequence.geometries[LUMA], area), mode, d.ws.prediction)
         d.coder.bits = 0.0
         code_luma_mode(d.coder, likely, mode)
-        error = satd(d.original, d.ws.prediction, shape.cells_x * shape.cell_w, shape.cells_y * shape.cell_h)
-        d.costs[mode] = error + d.root_lam * d.coder.bits
+        d.costs[mode] = quick_error(d, d.original, LUMA, area) + d.root_lam * d.coder.bits
     return d.costs[mode]
 
 
 @kernel
-def _rank_angles(d: Decider, shape: Shape, likely: LikelyModes) -> None:
+def _rank_angles(d: Decider, area: Rect, likely: LikelyModes) -> None:
     best, step = 2, _COARSE_STEP
     for mode in range(2, INTRA_MODES, step):
-        if _rank_mode(d, shape, likely, mode) < d.costs[best]:
+        if _rank_mode(d, area, likely, mode) < d.costs[best]:
             best = mode
     while step > 1:
         centre, step = best, step >> 1
         for mode in (centre - step, centre + step):
-            if 2 <= mode < INTRA_MODES and _rank_mode(d, shape, likely, mode) < d.costs[best]:
+            if 2 <= mode < INTRA_MODES and _rank_mode(d, area, likely, mode) < d.costs[best]:
                 best = mode
 
 
 @kernel
 def try_intra(d: Decider, draft: Block) -> None:
     ws, likely = d.ws, likely_modes(d.ws, draft.rect)
-    shape = shape_of(ws.coding.sequence.geometries[LUMA], plane_rect(ws.coding.sequence, draft.rect, LUMA))
+    area = plane_rect(ws.coding.sequence, draft.rect, LUMA)
     gather_border(ws, draft.rect, LUMA)
     for mode in range(INTRA_MODES):
         d.costs[mode] = NEVER
     lowest = NEVER
     for mode in (PLANAR, DC, likely.first, likely.second, likely.third):
-        lowest = min(lowest, _rank_mode(d, shape, likely, mode))
+        lowest = min(lowest, _rank_mode(d, area, likely, mode))
     if lowest > d.best_estimate * (1.2 + 2 * d.effort.trial_margin / 100):  # the angles will not catch up
         return
-    _rank_angles(d, shape, likely)
+    _rank_angles(d, area, likely)
     draft.is_intra = True
     for _ in range(d.effort.intra_trials):
         mode, quick_cost = take_cheapest(d, INTRA_MODES)
@@ -81,7 +79,7 @@ def try_chroma_modes(d: Decider, draft: Block) -> None:
         for index in range(count):
             mode = OTHER_CHROMA_MODES[index - 1] if index else draft.luma_mode
             predict_intra(ws, shape_of(sequence.geometries[plane], area), mode, ws.prediction)
-            d.costs[index] += satd(d.residual, ws.prediction, area.w, area.h)
+            d.costs[index] += quick_error(d, d.residual, plane, area)
     index, _ = take_cheapest(d, count)
     if index:
         draft.chroma_mode = OTHER_CHROMA_MODES[index - 1]

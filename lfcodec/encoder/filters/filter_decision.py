@@ -6,10 +6,11 @@ import numpy as np
 
 from lfcodec.bitstream.arithmetic import Coder
 from lfcodec.bitstream.filter_syntax import code_filters
-from lfcodec.core.state import Coding, Picture, Workspace
+from lfcodec.core.state import Coding, Workspace
 from lfcodec.core.team import Team
 from lfcodec.decoder.loop_filter import LoopFilter
 from lfcodec.encoder.filters.wiener_training import (
+    Goal,
     Rows,
     accumulate_rows,
     gain_of,
@@ -25,26 +26,32 @@ _SWITCHING_BITS = 4
 _NOISE_ROW_STEP = 7
 
 
-def choose_noise_levels(coding: Coding, source: Picture, previous: list[int]) -> list[int]:
+def choose_noise_levels(coding: Coding, goals: list[Goal], previous: list[int]) -> list[int]:
     """The level nearest to each plane's error. A small change is not worth losing the recent filters."""
     levels = []
     for plane, old in enumerate(previous):
-        wanted, decoded = (
-            picture.planes[plane].samples[::_NOISE_ROW_STEP] for picture in (source, coding.pictures[0])
-        )
-        errors = wanted.astype(np.int64) - decoded
-        noise = isqrt(int((errors * errors).sum()) // errors.size)
+        noise = _noise(goals[plane], coding.pictures[0].planes[plane].samples)
         nearest = min(range(NOISE_LEVELS), key=lambda level: abs(noise_of(level) - noise))
         levels.append(old if noise_of(max(old - 1, 0)) < noise < noise_of(old + 1) else nearest)
     return levels
 
 
+def _noise(goal: Goal, decoded: np.ndarray) -> int:
+    """The root of the mean squared error."""
+    rows = slice(None, None, _NOISE_ROW_STEP)
+    squares = np.square(goal.original[rows].astype(np.int64) - decoded[rows])
+    if not goal.is_weighted:
+        return isqrt(int(squares.sum()) // squares.size)
+    shares = np.square(goal.weights[rows].astype(np.int64))
+    return isqrt(sum((squares * shares).sum(axis=1).tolist()) // int(shares.sum()))
+
+
 def choose_filters(
-    loop_filter: LoopFilter, plane: int, original: np.ndarray, pricing: Coder, lam: float, team: Team
+    loop_filter: LoopFilter, plane: int, goal: Goal, pricing: Coder, lam: float, team: Team
 ) -> Filters | None:
     """The filters that pay best, if any; the filtered plane is then in the Wiener filter's target."""
     wiener = loop_filter.wieners[plane]
-    sums = _correlate(wiener, original, loop_filter.workspaces, team)
+    sums = _correlate(wiener, goal, loop_filter.workspaces, team)
 
     trained, pricing.bits = train_filters(sums, lam, wiener.max_weight), 0.0
     code_filters(pricing, wiener, trained)
@@ -59,20 +66,20 @@ def choose_filters(
     gains = [0.0] * len(wiener.is_on)
 
     def switch_row(_: int, row: int) -> None:
-        gains[row] = switch_squares(wiener, original, row, lam * _SWITCHING_BITS)
+        gains[row] = switch_squares(wiener, goal, row, lam * _SWITCHING_BITS)
 
     team.run(len(gains), switch_row)
     return filters if sum(gains) > lam * bits else None
 
 
-def _correlate(wiener: Wiener, original: np.ndarray, workspaces: list[Workspace], team: Team) -> np.ndarray:
+def _correlate(wiener: Wiener, goal: Goal, workspaces: list[Workspace], team: Team) -> np.ndarray:
     size, rows = wiener.tap_count + 1, wiener.geometry.height // TILE
     step = max(rows * (wiener.geometry.width // TILE) // _ENOUGH_TILES, 1)
     sums = np.zeros((team.size, wiener.class_count * size, size), np.int64)
 
     def accumulate(member: int, part: int) -> None:
         first, end = part * _ROWS_PER_CALL, min((part + 1) * _ROWS_PER_CALL, rows)
-        accumulate_rows(wiener, workspaces[member], original, Rows(first, end, step), sums[member])
+        accumulate_rows(wiener, workspaces[member], goal, Rows(first, end, step), sums[member])
 
     team.run(-(-rows // _ROWS_PER_CALL), accumulate)
     return sums.sum(axis=0).reshape(-1, size, size)

@@ -8,7 +8,7 @@ import numpy as np
 
 from lfcodec.core.rows import copy_rect
 from lfcodec.core.state import Workspace
-from lfcodec.encoder.blocks.distortion import squared_error
+from lfcodec.encoder.blocks.distortion import squared_error, weighted, weighted_squared_error
 from lfcodec.filters.taps import gather_taps
 from lfcodec.filters.wide_filter import wide_class
 from lfcodec.filters.wiener import (
@@ -22,10 +22,18 @@ from lfcodec.filters.wiener import (
     pair_tap,
     tile_class,
 )
-from lfcodec.jit import Floats, Ints, Longs, Packed, Samples, kernel
+from lfcodec.jit import Floats, Ints, Longs, Packed, Samples, Struct, inline, kernel
 from lfcodec.jit.simd import LANES, bit_length, load, store, total
 
 _SCALE_SHIFT = 4  # to the 12-bit scale of all costs
+
+
+class Goal(Struct):
+    """What a filtered plane should be, and how much each sample's error matters."""
+
+    original: Samples
+    is_weighted: bool
+    weights: Samples  # set only if so
 
 
 class Rows(Packed):
@@ -66,6 +74,13 @@ def _gather_wide_tile(wiener: Wiener, original: Samples, top: int, left: int, ta
 
 
 @kernel
+def _weigh_tile(weights: Samples, size: int, taps: Ints) -> None:
+    for tap in range(size):
+        for y in range(TILE):
+            store(taps, tap, y * LANES, weighted(load(taps, tap, y * LANES), weights, y, 0))
+
+
+@kernel
 def _add_products(taps: Ints, size: int, weight: int, square: Longs) -> None:
     for i in range(size):
         a, b, c, d = load(taps, i, 0), load(taps, i, 8), load(taps, i, 16), load(taps, i, 24)
@@ -81,18 +96,20 @@ def _add_products(taps: Ints, size: int, weight: int, square: Longs) -> None:
 
 
 @kernel
-def accumulate_rows(wiener: Wiener, ws: Workspace, original: Samples, rows: Rows, sums: Longs) -> None:
+def accumulate_rows(wiener: Wiener, ws: Workspace, goal: Goal, rows: Rows, sums: Longs) -> None:
     """Add whole tiles to `sums`, which has a square of products for each class."""
     size, step, taps = wiener.tap_count + 1, rows.step, ws.filtered_rows.with_stride(TILE * TILE)
     for row in range(rows.first, rows.end):
         top = row * TILE
         for left in range(row * 5 % step * TILE, wiener.geometry.width - TILE + 1, step * TILE):
             if ws.coding.sequence.tools.wide_filter:
-                _gather_wide_tile(wiener, original, top, left, taps)
+                _gather_wide_tile(wiener, goal.original, top, left, taps)
                 kind = wide_class(wiener, ws, top, left)
             else:
-                _gather_tile(wiener, original, top, left, taps)
+                _gather_tile(wiener, goal.original, top, left, taps)
                 kind = tile_class(wiener, top, left)
+            if goal.is_weighted:
+                _weigh_tile(goal.weights.at(top, left), size, taps)
             _add_products(taps, size, step, sums.at(kind * size, 0))
 
 
@@ -184,20 +201,24 @@ def train_filters(sums: np.ndarray, lam: float, largest: int = MAX_WEIGHT) -> Fi
     )
 
 
+@inline
+def _error_in(goal: Goal, plane: Samples, top: int, left: int, width: int, height: int) -> int:
+    wanted, found = goal.original.at(top, left), plane.at(top, left)
+    if goal.is_weighted:
+        return weighted_squared_error(wanted, found, goal.weights.at(top, left), width, height)
+    return squared_error(wanted, found, width, height)
+
+
 @kernel
-def switch_squares(wiener: Wiener, original: Samples, row: int, margin: float) -> float:
+def switch_squares(wiener: Wiener, goal: Goal, row: int, margin: float) -> float:
     """Keep the filter on in a row's squares where it harms by less than `margin`; return the gain."""
     geometry, gain = wiener.geometry, 0.0
     high, wide = SWITCH_SIZE >> geometry.shift_y, SWITCH_SIZE >> geometry.shift_x
     top = row * high
     for left in range(0, geometry.width, wide):
-        width, height, wanted = (
-            min(wide, geometry.width - left),
-            min(high, geometry.height - top),
-            original.at(top, left),
-        )
-        change = squared_error(wanted, wiener.source.at(top, left), width, height)
-        change -= squared_error(wanted, wiener.target.at(top, left), width, height)
+        width, height = min(wide, geometry.width - left), min(high, geometry.height - top)
+        change = _error_in(goal, wiener.source, top, left, width, height)
+        change -= _error_in(goal, wiener.target, top, left, width, height)
         if change > -margin:
             gain += change
         else:

@@ -59,6 +59,11 @@ def locate_origin(frame: Frame, grid: LensGrid) -> LensGrid:
     return grid
 
 
+def on_lenses(frame: Frame, grid: LensGrid) -> LensGrid:
+    """A grid left at the default origin is moved onto the lenses, unless it is of whole rectangles."""
+    return locate_origin(frame, grid) if grid.origin == (0, 0) and not grid.is_integer_rect else grid
+
+
 def measure_near(frame: Frame, grid: LensGrid) -> LensGrid | None:
     """The frame's grid, if its pitch is within 2% of this one's. The lenses may be too faint to detect."""
     close = Window(frame, 1)

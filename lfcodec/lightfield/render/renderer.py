@@ -42,23 +42,28 @@ class ViewRenderer:
     Disparities and shading are estimated from `frame` alone, so an original and its decoded copy go
     through the very same blend. `camera` is what "auto" chose, `format` that of each view, and
     `disparities` has each lens's, in samples and negative for inverted micro-images (None if unfocused).
-    A mosaic is demosaiced first, so its views are RGB.
+    A mosaic is demosaiced first, so its views are RGB. `span` replaces the camera's usual distance from
+    the first view to the last, in pitches.
     """
 
-    def __init__(self, frame: Frame, grid: LensGrid, views: int = 5, camera: str = "auto") -> None:
+    def __init__(
+        self, frame: Frame, grid: LensGrid, views: int = 5, camera: str = "auto", span: float | None = None
+    ) -> None:
         _check_request(frame.format, grid, views, camera)
+        if span is not None and not 0 < span <= 1:
+            raise ConfigError(f"the views' span must be above 0 and at most 1 pitch, not {span:g}")
         warn_of_undeclared_mosaic(frame, "its views will mix the colours unless you give --mosaic")
         self._input, frame = frame.format, demosaiced(frame)
         source = frame.format
         self.grid, self.views, self.camera = grid, views, camera
-        self._source = source
+        self._source, self._span = source, span
         self._lenses = Lenses(grid, source.width, source.height, reach=int(grid.pitch_x / 2))
         self._magnification = np.zeros(len(self._lenses))
         self._trust = self._shading = np.ones((source.height, source.width), np.float32)
         self._sign = 0
         if camera != "unfocused":
             self._choose_camera(frame)
-        whole = grid.is_integer_rect and views <= min(grid.pitch_x, grid.pitch_y)
+        whole = span is None and grid.is_integer_rect and views <= min(grid.pitch_x, grid.pitch_y)
         self._exact = whole and self.camera == "unfocused"
         self.format = self._view_format()
         if not self._exact:
@@ -69,6 +74,14 @@ class ViewRenderer:
         if self.camera == "unfocused":
             return None
         return self._magnification.reshape(self._lenses.rows, -1) * self.grid.pitch_x
+
+    @property
+    def shifts(self) -> list[np.ndarray]:
+        """How far from a lens's centre the views are taken, in samples: across, and down."""
+        pitches = self.grid.pitch_x, self.grid.pitch_y
+        if self._exact:
+            return [np.arange(self.views) + (pitch - self.views) // 2 - (pitch - 1) / 2 for pitch in pitches]
+        return [_view_shifts(self.views, (self._span or SPAN[self.camera]) * pitch) for pitch in pitches]
 
     def __str__(self) -> str:
         size = f"{self.format.width}x{self.format.height}"
@@ -157,7 +170,7 @@ class ViewRenderer:
     def _prepare(self) -> None:
         """Build the blend for luma and for chroma, and what each view's sums are divided by."""
         pitches = self.grid.pitch_x, self.grid.pitch_y
-        across, down = (_view_shifts(self.views, SPAN[self.camera] * pitch) for pitch in pitches)
+        across, down = self.shifts
         self._shifts = [(x, y) for y in down for x in across]
         self._margin = int(max(across[-1], down[-1]) + max(pitches) / 2) + 3
         self._blends: dict[tuple[int, int], tuple[Any, list[np.ndarray]]] = {}
