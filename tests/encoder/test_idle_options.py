@@ -51,6 +51,10 @@ def test_the_table_names_real_switches():
         ({"overrides": {"wiener": False, "wide_filter": True}}, "wide_filter .* because wiener is off"),
         ({"overrides": {"layout": "views", "ray_mc": "half"}}, "because the views layout is in use"),
         ({"overrides": {"layout": "lenslet", "view_structure": "tmvc"}}, "because the lenslet layout"),
+        (
+            {"overrides": {"mca_ratio": 50}},
+            "mca_ratio has no effect, because the micro-images are not cropped",
+        ),
         ({"overrides": {"hierarchy": 8}, "gop": "ld"}, "hierarchy has no effect"),
         ({"overrides": {"chroma_qp": False}, "chroma": "400"}, "because the input is grey"),
         ({"overrides": {"mixing": False}, "lossless": True, "me": "tz"}, "--me and --set mixing have no"),
