@@ -62,7 +62,7 @@ def test_the_table_names_real_switches():
         ({"me": "tz", "count": 1}, "--me has no effect, because there is only one frame"),
         ({"me": "mcp", "grid": None}, "searches as tz does, because there is no lens grid"),
         ({"intra_period": 8, "gop": "ld"}, "--intra-period has no effect"),
-        ({"tune": "views", "lossless": True}, "--tune has no effect"),
+        ({"tools": "plain", "lossless": True}, "--tools has no effect"),
         (
             {"me": "mcpns", "grid": HEX, "overrides": {"search_range": 14}},
             "pitch of 14.3, so mcpns probes no",

@@ -33,6 +33,7 @@ def experiment(tmp_path):
     return tmp_path / "plan.toml"
 
 
+@pytest.mark.filterwarnings("ignore:tune=views")
 def test_only_an_edited_plugin_is_measured_again(experiment, tmp_path):
     def reused():
         results = run(load_experiment(experiment), tmp_path)

@@ -93,7 +93,7 @@ def idle_options(
 
 def _asked(config: EncoderConfig, header: SequenceHeader) -> list[str]:
     """A flag counts if it differs from its default. The layout and mca are always obeyed, or refused."""
-    names = ("me", "extra_reference", "intra_period", "tools", "tune")
+    names = ("me", "extra_reference", "intra_period", "tools")
     flags = [name for name in names if getattr(config, name) != getattr(EncoderConfig, name)]
     flags += ["preset"] * (config.preset == "slow")  # `fast` has a sample coder of its own
     obeyed = {"layout", "mca"}
