@@ -104,7 +104,8 @@ class Result:
 def round_trip(frames, *, threads=1, decoder_threads=1, overrides=None, **options):
     """Encode, and check that the decoder gives exactly the encoder's reconstruction."""
     coded, overrides = [], {"layout": "lenslet"} | (overrides or {})
-    with Encoder(EncoderConfig(threads=threads, overrides=overrides, **options), coded.append) as encoder:
+    config = EncoderConfig(threads=threads, overrides=overrides, **options)
+    with Encoder(config, coded.append, warn_if_idle=False) as encoder:
         data = b"".join([encoder.push(frame) for frame in frames]) + encoder.finish()
     assert [picture.index for picture in coded] == list(range(len(frames)))
     assert [picture.source for picture in coded] == list(frames)

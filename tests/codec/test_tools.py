@@ -33,11 +33,9 @@ def repeats():
 
 
 def behind_lenses():
-    """A scene moves while the shading stays."""
-    scene, (y, x) = (
-        texture("smooth", (140, 140), 3, 8) + texture("noise", (140, 140), 0, 5),
-        np.indices((120, 120)),
-    )
+    """A scene moves while the shading stays. Its detail is strong enough to survive the quantiser."""
+    scene = texture("smooth", (140, 140), 3, 7) + texture("noise", (140, 140), 0, 7) + 40
+    y, x = np.indices((120, 120))
     gain = 0.6 + 0.2 * np.cos(2 * np.pi * x / LARGE.pitch_x) + 0.2 * np.cos(2 * np.pi * y / LARGE.pitch_y)
     return grey([16 + 0.7 * gain * scene[3 * n :, 5 * n :][:120, :120] for n in range(3)])
 
