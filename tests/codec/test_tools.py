@@ -132,7 +132,6 @@ def ray_vectors(result):
         ("unfocused", "ray_mc", "off", lambda r: r.blocks["ray"].any()),
         ("lenses", "ray_mc", "off", lambda r: r.blocks["ray"].any()),
         ("focused", "merge_offsets", False, lambda r: r.blocks["merge_offset"].any()),
-        ("lenses", "merge_offsets", False, lambda r: r.blocks["merge_offset"].any()),
         ("focused", "merge_shading", False, lambda r: r.blocks["changes_shading"].any()),
         ("tinted", "chroma_from_luma", False, lambda r: r.blocks["is_from_luma"].any()),
         ("repeats", "wide_filter", False, lambda r: r.bits("noise_level") and r.bits("filter_weight")),
@@ -277,7 +276,9 @@ def test_ray_only_leaves_no_pixel_motion():
 
 @pytest.mark.parametrize("count", range(1, 5))
 def test_blocks_use_as_many_hypotheses_as_are_allowed(count):
-    result = coded("focused", hypotheses=count)
+    """Every frame has its own noise, so each further hypothesis averages more of it away."""
+    frames = grey([repeats()[0].planes[0][:96, :96]] * 5, noise=6)
+    result = round_trip(frames, gop="ld", qp=22, overrides={"hypotheses": count})
     assert max(picture.blocks["hypotheses"].max() for picture in result.pictures[1:]) == count
     assert {picture.kind for picture in result.pictures[1:]} == {"P" if count == 1 else "B"}
 

@@ -15,6 +15,7 @@ from lfcodec.filters.wide_filter import noise_of
 from lfcodec.io import open_output
 from lfcodec.lightfield.simulator import synthesize
 from lfcodec.research import Inspector, draw_picture, stream_info, trace_stream
+from lfcodec.research.inspection.page.contents import picture_contents
 
 FORMAT, GRID = VideoFormat(90, 70), LensGrid(10.5, kind="hex-rows")
 STREAMS = Path(__file__).parents[2] / "conformance" / "streams"
@@ -150,8 +151,11 @@ def test_the_trace_spells_out_merge_changes_chroma_from_luma_and_noise_levels(cl
         assert value == str(spelt[direction])
     noise = re.findall(r" noise_level .*= Y (\d+), Cb (\d+), Cr (\d+)", text)
     with Inspector(clip[0] / "in.lfv") as inspector:
-        pictures = list(inspector.pictures())
+        pictures = list(inspector.pictures(sent_levels=True))
     assert [tuple(map(int, levels)) for levels in noise] == [picture.noise_levels for picture in pictures]
+    page = picture_contents(pictures[1], np.ones(len(pictures[1].blocks), bool), has_original=False)
+    rows = page["syntax"] + [row for block in page["blocks"] for row in block["syntax"]]
+    assert {"noise_level", "merge_offset", "shading_change", "sign"} <= {row[0] for row in rows if row[-1]}
     luma_filter = pictures[0].filter_parameters["wiener", 0]
     assert "weights" in luma_filter and luma_filter["noise"] == noise_of(pictures[0].noise_levels[0])
 
