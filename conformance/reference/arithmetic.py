@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .common import require
+from .mixing import Mixer
 
 
 @dataclass
@@ -13,6 +14,7 @@ class Context:
     fast: int = 16384
     slow: int = 16384
     age: int = 2
+    family: int = 0  # for the mixer
 
     def adapt(self, flag: int) -> None:
         target, shift = 32736 if flag else 32, self.age.bit_length()
@@ -25,6 +27,7 @@ class ArithmeticDecoder:
     def __init__(self, data: bytes) -> None:
         self.data, self.position = data, 0
         self.span, self.value = 1 << 32, 0
+        self.mixer: Mixer | None = None
         for _ in range(4):
             self._shift_in_byte()
 
@@ -44,7 +47,13 @@ class ArithmeticDecoder:
         require(self.position <= len(self.data) + 8, "a picture's data ends too early")
 
     def flag(self, context: Context) -> int:
-        flag = self.decide((context.fast + context.slow + 1) >> 1)
+        probability = (context.fast + context.slow + 1) >> 1
+        if self.mixer:
+            slots = self.mixer.slots(context.family)
+            probability = self.mixer.mix(slots, probability)
+            self.mixer.learn(slots, probability, flag := self.decide(probability))
+        else:
+            flag = self.decide(probability)
         context.adapt(flag)
         return flag
 

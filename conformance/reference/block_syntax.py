@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from .arithmetic import ArithmeticDecoder
 from .common import LUMA, Rect, clamp, wrap
 from .contexts import Contexts
+from .hints import block_hints
 from .level_syntax import LevelReader
-from .state import DC, HORIZONTAL, PLANAR, SELF, VERTICAL, Block, Sent, State, TransformBlock
+from .state import DC, HORIZONTAL, PLANAR, SELF, VERTICAL, Block, MergeOffset, Sent, State, TransformBlock
 
 
 def size_class(rect: Rect) -> int:
@@ -46,8 +47,13 @@ class BlockReader:
     def _context(self, element: str, index: tuple[int, ...]):
         return self.contexts[element][tuple(map(int, index))]  # NumPy would take a bool for a mask
 
+    def _hint(self, rect: Rect) -> None:
+        if self.coder.mixer:
+            self.coder.mixer.hints = block_hints(self.state, rect)
+
     def coding_tree(self, rect: Rect, depth: int = 0) -> Iterator[Rect]:
         """Specification 8.1. Each block must be read and finished before the next is asked for."""
+        self._hint(rect)
         left, above = self._left_and_above(rect)
         smaller = bool(left and left.rect.h < rect.h) + bool(above and above.rect.w < rect.w)
         can_quad = depth == 0 and rect.w * rect.h > 1
@@ -93,6 +99,9 @@ class BlockReader:
             block.transform_blocks.append(TransformBlock(LUMA, rect, None))
         if self.tools.shear:
             self._disparity(block, near)
+        has_template = rect.x > 0 or rect.y > 0
+        if self.tools.chroma_from_luma and has_template and (block.is_intra or block.is_coded(LUMA)):
+            block.is_from_luma = bool(self.flag("from_luma", block.is_intra))  # Specification 33.1
         return block
 
     def _intra_modes(self, block: Block) -> None:
@@ -122,6 +131,7 @@ class BlockReader:
         most = self.state.max_hypotheses
         if block.is_skipped or self.flag("merge", 0):
             block.merge_index = self.unary("merge_index", block.is_skipped, largest=7)
+            self._merge_changes(block)
             count = self.unary("sent_count", 1 + block.is_skipped, largest=max(most - 2, 0))
         else:
             count = 1 + self.unary("sent_count", 0, largest=most - 1)
@@ -135,6 +145,15 @@ class BlockReader:
             dy = self.signed("vector_difference", kind, abs(dx) > 1)
             block.sent.append(Sent(ref, ray, predictor, wrap(dx, 16), wrap(dy, 16)))
 
+    def _merge_changes(self, block: Block) -> None:
+        """Specification 32.3."""
+        is_large = block.rect.w * block.rect.h > 16
+        if self.tools.merge_shading:
+            block.changes_shading = bool(self.flag("shading_change", block.is_skipped, is_large))
+        if self.tools.merge_offsets and self.flag("merge_offset", 2 * block.is_skipped + is_large):
+            size = self.coder.unary(self.contexts["merge_offset"][4:], 4)
+            block.offset = MergeOffset(size, direction=self.coder.bits(2))
+
     def _reference(self, earlier: list[Sent]) -> tuple[int, int]:
         tools, count = self.tools, self.state.reference_count
         if count == 0 or (tools.self_similarity and self.flag("reference_is_self", len(earlier) > 0)):
@@ -147,7 +166,7 @@ class BlockReader:
         """Specification 8.5."""
         for plane in range(1, len(self.state.geometry.layouts)):
             if self.flag("chroma_coded", block.is_intra, 0 if plane == 1 else 1 + block.is_coded(1)):
-                block.transform_blocks.append(self._levels(plane, block.rect))
+                self._levels(block, plane, block.rect)
         self._transform_tree(block, block.rect, 0)
 
     def _transform_tree(self, block: Block, rect: Rect, depth: int) -> None:
@@ -157,15 +176,16 @@ class BlockReader:
             for child in quarters(rect):
                 self._transform_tree(block, child, depth + 1)
         elif is_implied or self.flag("luma_coded", 3 if block.is_intra else depth):
-            block.transform_blocks.append(self._levels(LUMA, rect))
+            self._levels(block, LUMA, rect)
         else:
             block.transform_blocks.append(TransformBlock(LUMA, rect, None))
 
-    def _levels(self, plane: int, rect: Rect) -> TransformBlock:
+    def _levels(self, block: Block, plane: int, rect: Rect) -> None:
         layout, is_dependent = self.state.geometry.layouts[plane], self.tools.dependent_quantisation
         shape = layout.shape(layout.area(rect))
         reader = LevelReader(self.coder, self.contexts, shape, int(plane != LUMA), is_dependent)
-        return TransformBlock(plane, rect, reader.read())
+        block.transform_blocks.append(TransformBlock(plane, rect, reader.read()))
+        self._hint(block.rect)
 
     def _disparity(self, block: Block, near: list[Block]) -> None:
         """Specification 8.6."""

@@ -65,3 +65,14 @@ def sums_under(plane: np.ndarray, sx: int, sy: int) -> np.ndarray:
     """The sum of the samples under each subsampled one. An odd last row or column counts twice."""
     plane = np.pad(plane, ((0, plane.shape[0] & sy), (0, plane.shape[1] & sx)), mode="edge")
     return sum(plane[y :: 1 << sy, x :: 1 << sx] for y in range(1 << sy) for x in range(1 << sx))
+
+
+def shrunk(luma: np.ndarray, sx: int, sy: int) -> np.ndarray:
+    """For each subsampled sample, the mean of those under it."""
+    return round_shift(sums_under(luma, sx, sy), sx + sy)
+
+
+def tile_sums(values: np.ndarray) -> np.ndarray:
+    """The sum over each tile of 8x8. Those at the right and the bottom may be smaller."""
+    rows = np.add.reduceat(values, range(0, values.shape[0], 8), axis=0)
+    return np.add.reduceat(rows, range(0, values.shape[1], 8), axis=1)

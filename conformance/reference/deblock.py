@@ -32,14 +32,14 @@ def deblock(state: State) -> None:
 
 def _filter_edges(state: State, layout: Layout, sides: dict, is_vertical: bool) -> None:
     """Specification 15.1."""
-    plane = state.pictures[SELF].planes[layout.index]
+    plane, step = state.pictures[SELF].planes[layout.index], plain_step(state.qp_of(layout.index))
     for x, y in units_of(Rect(0, 0, state.geometry.units_x, state.geometry.units_y)):
         area = layout.area(Rect(x, y, 1, 1))
         rows, columns = area.slices
         lines, edge = (plane[rows], area.x) if is_vertical else (plane.T[columns], area.y)
         if edge % 4 == 0 and 4 <= edge <= lines.shape[1] - 4:
             before = sides[x - 1, y] if is_vertical else sides[x, y - 1]
-            limit = (plain_step(state.qp) * _strength(before, sides[x, y], layout.index)) >> 7
+            limit = (step * _strength(before, sides[x, y], layout.index)) >> 7
             for line in lines:
                 _filter_line(line[edge - 4 : edge + 4], limit)
 

@@ -59,6 +59,11 @@ class Layout:
         cell_w, cell_h = min(self.cell_w, area.w), min(self.cell_h, area.h)
         return Shape(area.w // cell_w, area.h // cell_h, cell_w, cell_h)
 
+    def lens_offset(self, a: int, d: int) -> tuple[int, int]:
+        """Where `a` steps across and `d` steps down lead, to the nearest sample."""
+        across, down = self.across, self.down
+        return round_shift(a * across.x + d * down.x, 8), round_shift(a * across.y + d * down.y, 8)
+
     def read(self, plane: np.ndarray, area: Rect, dx: int = 0, dy: int = 0) -> np.ndarray:
         """An area, moved by (dx, dy), of a plane that is extended without end (Specification 5.6)."""
         rows = _extended(area.y + dy, area.h, self.height, self.period_y)

@@ -51,6 +51,17 @@ class Tools:
     tone_curve: int = _tool(1)
     bounded_error: int = _tool(1)
     fast_lossless: int = _tool(1)
+    open_periods: int = _tool(1)
+    chroma_qp: int = _tool(1)
+    mixing: int = _tool(1)
+    chroma_from_luma: int = _tool(1)
+    merge_offsets: int = _tool(1)
+    ranked_merge: int = _tool(1)
+    wide_filter: int = _tool(1)
+    merge_shading: int = _tool(1)
+    optical_flow: int = _tool(1)
+    lens_neighbours: int = _tool(1)
+    plugins: int = _tool(1)
 
 
 @dataclass(frozen=True)
@@ -140,6 +151,8 @@ class PictureHeader:
     dropped: tuple[int, ...] = ()
     is_stored: bool = False
     hash: int = 0
+    chroma_offset: int = 0
+    leading: int = 0
 
 
 def read_sequence_header(bits: BitReader) -> SequenceHeader:
@@ -172,6 +185,7 @@ def _read_tools(bits: BitReader) -> Tools:
         require(bit < len(known), f"it uses tool {bit}, which this decoder does not know")
         name, largest = known[bit].name, known[bit].metadata["largest"]
         values[name] = bits.ue(name, 1, largest) if largest > 1 else 1
+    require("plugins" not in values, "it needs plug-ins, which are no part of the format")
     return Tools(**values)
 
 
@@ -245,11 +259,14 @@ def _check_tools(tools: Tools, grid: Grid | None) -> None:
         grid = Grid("rect", side, side)
     has_small_cells = grid and grid.is_whole and max(grid.pitch_x, grid.pitch_y) <= 32 * 256
     rules = [
-        ("ray_motion lens_candidates nonlocal_filter", grid, "a grid"),
+        ("ray_motion lens_candidates nonlocal_filter lens_neighbours", grid, "a grid"),
         ("lens_tree views", has_small_cells, "a whole grid with pitches of at most 32"),
         ("deblocking self_similarity lens_candidates", not tools.lens_tree, "the pixel tree"),
         ("shading nonlocal_filter", not tools.lens_tree, "the pixel tree"),
-        ("ray_motion lens_candidates nonlocal_filter", not tools.views, "the lenslet layout"),
+        ("lens_neighbours ranked_merge optical_flow chroma_from_luma", not tools.lens_tree, "the pixel tree"),
+        ("ray_motion lens_candidates nonlocal_filter lens_neighbours", not tools.views, "the lenslet layout"),
+        ("open_periods chroma_qp", not (tools.views or tools.lossless), "lossy coding in the lenslet layout"),
+        ("merge_shading", tools.shading, "shading"),
         ("lens_tree shading lossless", not tools.views, "the lenslet layout"),
         ("shear overlap", tools.lens_tree, "lens_tree"),
         ("bounded_error fast_lossless", tools.lossless, "lossless"),
@@ -257,23 +274,25 @@ def _check_tools(tools: Tools, grid: Grid | None) -> None:
         ("cropping", not tools.mosaic, "frames that are not mosaics"),
         ("ray_only", tools.ray_motion, "ray_motion"),
         ("lens_candidates", tools.self_similarity, "self_similarity"),
-        ("nonlocal_filter", tools.wiener_filter, "wiener_filter"),
+        ("nonlocal_filter wide_filter", tools.wiener_filter, "wiener_filter"),
     ]
     for names, is_met, need in rules:
         for name in names.split():
             require(is_met or not getattr(tools, name), f"{name} needs {need}")
 
 
-def read_picture_header(bits: BitReader, is_intra: bool) -> PictureHeader:
+def read_picture_header(bits: BitReader, is_intra: bool, tools: Tools) -> PictureHeader:
     """Specification 3.5."""
     position = bits.ue("position", 0, 2**40 if is_intra else 32)
     qp = bits.u(6)
+    chroma_offset = bits.se("chroma QP offset", 63) if tools.chroma_qp else 0
+    require(0 <= qp + chroma_offset <= 63, "the chroma QP is outside 0 to 63")
+    header = PictureHeader(is_intra, position, qp, chroma_offset=chroma_offset)
     if is_intra:
-        return PictureHeader(True, position, qp, is_stored=bool(bits.flag()), hash=bits.u(16))
-    return PictureHeader(
-        False,
-        position,
-        qp,
+        leading = bits.ue("leading count", 0, min(position, 32)) if tools.open_periods else 0
+        return replace(header, leading=leading, is_stored=bool(bits.flag()), hash=bits.u(16))
+    return replace(
+        header,
         allows_bi=bool(bits.flag()),
         context_slot=bits.u(3),
         references=_read_places(bits, bits.ue("reference count", 1, 7)),

@@ -6,7 +6,7 @@ Ray-space motion is ordinary interpolation whose step is a lens instead of a sam
 import numpy as np
 
 from .common import GREY, Rect, clamp, clip, round_shift
-from .geometry import CTU, Layout, Step
+from .geometry import Layout, Step
 from .state import SELF, Block, Motion, Prediction, State
 
 FILTERS = [
@@ -71,8 +71,7 @@ def is_usable(state: State, layout: Layout, area: Rect, motion: Motion) -> bool:
     if state.tools.lens_tree or left < 0 or top < 0:
         return False
     unit_x, unit_y = ((right << layout.shift_x) - 1) >> 2, ((bottom << layout.shift_y) - 1) >> 2
-    column, row = (area.x << layout.shift_x) // (4 * CTU), (area.y << layout.shift_y) // (4 * CTU)
-    return state.block_at(unit_x, unit_y) is not None and unit_x // CTU + unit_y // CTU <= column + row
+    return state.reachable_block(unit_x, unit_y) is not None
 
 
 def fetch(state: State, layout: Layout, area: Rect, motion: Motion, is_flat: bool) -> np.ndarray:

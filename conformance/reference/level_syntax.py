@@ -5,6 +5,7 @@ expectations choose the contexts.
 """
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,8 +13,7 @@ from .arithmetic import ArithmeticDecoder
 from .common import ceil_div, rank
 from .contexts import Contexts
 from .geometry import Shape
-
-Point = tuple[int, int]
+from .hints import Hints, LevelHints, Point
 
 NEXT_STATE = (0, 2), (5, 7), (1, 3), (6, 4), (2, 0), (4, 6), (3, 1), (7, 5)
 DISTANCE_STEPS, COUNT_STEPS, FOUND_STEPS = (1, 2, 4), (1, 3, 6, 11, 20), (2, 3, 6)
@@ -60,6 +60,11 @@ class LevelReader:
         self.group_expectations: Counter = Counter()  # by band and group
         self.level_expectations: Counter = Counter()  # by band and place
         self.state = 0
+        self.hints = LevelHints(shape, chroma, self.level_expectations)
+
+    def _hint(self, hints_of: Callable[..., Hints], *arguments: object) -> None:
+        if self.coder.mixer:
+            self.coder.mixer.hints = hints_of(*arguments)
 
     def flag(self, element: str, *index: int) -> int:
         return self.coder.flag(self.contexts[element][index])
@@ -69,9 +74,11 @@ class LevelReader:
         bands = diagonal_scan(self.shape.cell_w, self.shape.cell_h)
         for band in bands:
             kind, expected = (self.chroma, rank(sum(band), DISTANCE_STEPS)), self.band_expectations[band]
+            self._hint(self.hints.of_place, band, (0, 0))
             if len(bands) == 1 or self.flag("band_coded", *kind, rank(expected, COUNT_STEPS)):
                 found = self._read_band(band)
                 likelihood = rank(found + (expected >> 2), FOUND_STEPS)
+                self._hint(self.hints.of_place, band, (0, 0))
                 if band == bands[-1] or not self.flag("more_bands", *kind, likelihood):
                     break
                 for du, dv, weight in BAND_SPREAD:
@@ -83,12 +90,14 @@ class LevelReader:
         groups, total = diagonal_scan(ceil_div(self.shape.cells_x, 4), ceil_div(self.shape.cells_y, 4)), 0
         for group in groups:
             kind = 2 if self.chroma else int(band != (0, 0)), rank(sum(group), DISTANCE_STEPS)
-            expected = self.group_expectations[band, group]
+            expected, corner = self.group_expectations[band, group], (4 * group[0], 4 * group[1])
+            self._hint(self.hints.of_place, band, corner)
             if len(groups) == 1 or self.flag("group_coded", *kind, rank(expected, COUNT_STEPS)):
                 found = self._read_group(band, group)
                 total += found
                 _spread(self.group_expectations, GROUP_SPREAD, band, group, min(found, 4))
                 likelihood = rank(found + (expected >> 2), FOUND_STEPS)
+                self._hint(self.hints.of_place, band, corner)
                 if group == groups[-1] or not self.flag("more_groups", *kind, likelihood):
                     break
         return total
@@ -102,7 +111,7 @@ class LevelReader:
             magnitude = self._read_magnitude(band, (x, y), is_implied=(x, y) == places[-1] and not found)
             if magnitude:
                 size = 2 * magnitude - (self.state & 1) if self.is_dependent else magnitude
-                level = -size if self.coder.bits(1) else size
+                level = self._read_sign(band, (x, y), size)
                 self.levels[band[1] * shape.cells_y + y, band[0] * shape.cells_x + x] = level
                 _spread(self.level_expectations, LEVEL_SPREAD, band, (x, y), min(magnitude, 12))
                 found += 1
@@ -110,7 +119,17 @@ class LevelReader:
                 self.state = NEXT_STATE[self.state][magnitude & 1]
         return found
 
+    def _read_sign(self, band: Point, place: Point, size: int) -> int:
+        """Returns the level."""
+        if not self.coder.mixer:
+            return -size if self.coder.bits(1) else size
+        self._hint(self.hints.of_sign, band, place, size)
+        level = -size if self.flag("sign", 0) else size
+        self.hints.note(band, place, level)
+        return level
+
     def _read_magnitude(self, band: Point, place: Point, is_implied: bool) -> int:
+        self._hint(self.hints.of_magnitude, band, place)
         frequency = rank(sum(place), (1, 3, 6, 12)) if band == (0, 0) else 5 + rank(sum(place), (1, 4))
         coarse, odd = (0, 1, 2, 2, 2, 1, 2, 2)[frequency], self.state & 1
         expected = rank(self.level_expectations[band, place], (1, 3, 6, 10, 17, 29, 54))

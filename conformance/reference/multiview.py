@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arithmetic import ArithmeticDecoder
-from .common import GREY, Frame, ceil_div, clamp, clip, round_shift, sums_under
+from .common import GREY, Frame, ceil_div, clamp, clip, shrunk
 from .headers import PictureHeader, SequenceHeader
 from .output import cut_out, to_frame
 from .picture import PictureDecoder, Store
@@ -99,7 +99,7 @@ class MultiviewDecoder:
                 lens_y, row = divmod(y + self.top, self.rows)
                 lens_x, column = divmod(x + self.left, self.columns)
                 full[y, x] = views[row, column][index][lens_y, lens_x]
-            plane = round_shift(sums_under(full, sx, sy), sx + sy)
+            plane = shrunk(full, sx, sy)
             planes.append(clip(2 * plane - GREY) if (sx, sy) == (1, 1) else plane)
         return to_frame(planes, self.format)
 

@@ -1,5 +1,7 @@
 """Each tile of luma, averaged with its matches in the neighbouring lenses (Specification 16.5)."""
 
+from functools import partial
+
 import numpy as np
 
 from .common import Rect, clip, round_shift
@@ -23,7 +25,7 @@ def nonlocal_mean(state: State, layout: Layout, plane: np.ndarray) -> np.ndarray
     return clip(mean)
 
 
-def _directions(layout: Layout) -> list[Offset]:
+def directions(layout: Layout) -> list[Offset]:
     across, down = layout.across, layout.down
     axes = [(across.x, across.y), (down.x, down.y)]
     if layout.is_hexagonal:
@@ -31,19 +33,19 @@ def _directions(layout: Layout) -> list[Offset]:
     return axes + [(-x, -y) for x, y in axes]
 
 
-def _find_match(layout: Layout, flat: np.ndarray, tile: Rect, direction: Offset) -> Offset:
+def mismatch(layout: Layout, flat: np.ndarray, tile: Rect, offset: Offset) -> int:
+    return int(abs(layout.read(flat, tile) - layout.read(flat, tile, *offset))[1::2].sum())
+
+
+def find_match(layout: Layout, flat: np.ndarray, tile: Rect, direction: Offset) -> Offset:
     """`min` returns the first of equals, as the specification asks."""
-    own = layout.read(flat, tile)
-
-    def mismatch(offset: Offset) -> int:
-        return abs(own - layout.read(flat, tile, *offset))[1::2].sum()
-
+    error = partial(mismatch, layout, flat, tile)
     count = min(max(layout.across.x, layout.down.y) >> 9, 15) | 1
     scales = [128 + (2 * n + 1) * 128 // count for n in range(count)]
     on_line = [tuple(round_shift(component * scale, 16) for component in direction) for scale in scales]
-    x, y = min(on_line, key=mismatch)
-    x, y = min((x, y), (x - 1, y), (x + 1, y), key=mismatch)
-    return min((x, y), (x, y - 1), (x, y + 1), key=mismatch)
+    x, y = min(on_line, key=error)
+    x, y = min((x, y), (x - 1, y), (x + 1, y), key=error)
+    return min((x, y), (x, y - 1), (x, y + 1), key=error)
 
 
 def _change(state: State, layout: Layout, flat: np.ndarray, tile: Rect) -> np.ndarray:
@@ -55,8 +57,8 @@ def _change(state: State, layout: Layout, flat: np.ndarray, tile: Rect) -> np.nd
     noise, gain = (11 * plain_step(state.qp)) >> 4, gain_at(0, 0)
     with_rim = Rect(tile.x - 1, tile.y - 1, 10, 10)
     total, weights = 0, 128
-    for direction in _directions(layout):
-        offset = _find_match(layout, flat, tile, direction)
+    for direction in directions(layout):
+        offset = find_match(layout, flat, tile, direction)
         errors = layout.read(flat, with_rim, *offset) - layout.read(flat, with_rim)
         difference = sum(abs(errors[y : y + 8, x : x + 8]) for y in range(3) for x in range(3))
         distance = np.minimum((difference * gain) >> 5, 36 * noise)

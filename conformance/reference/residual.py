@@ -21,7 +21,8 @@ def decode_residual(
     state: State, layout: Layout, area: Rect, levels: np.ndarray, disparity: int
 ) -> np.ndarray:
     """Specification 14.1 and 14.2."""
-    step = dependent_step(state.qp) if state.tools.dependent_quantisation else plain_step(state.qp)
+    qp = state.qp_of(layout.index)
+    step = dependent_step(qp) if state.tools.dependent_quantisation else plain_step(qp)
     coefficients = np.sign(levels) * (wrap(abs(levels) * step + 4, 32) >> 3)
     shape = layout.shape(area)
     shifts_y = view_shifts(shape.cell_h, layout.down, layout.shift_y, disparity)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .common import Rect
-from .geometry import Geometry
+from .common import LUMA, Rect
+from .geometry import CTU, Geometry
 from .headers import Tools
 from .shading import Gains
 
@@ -49,6 +49,11 @@ class Sent(NamedTuple):
     dy: int
 
 
+class MergeOffset(NamedTuple):
+    size: int
+    direction: int
+
+
 class TransformBlock(NamedTuple):
     plane: int
     rect: Rect  # in units
@@ -63,10 +68,13 @@ class Block:
     luma_mode: int = PLANAR
     chroma_mode: int = PLANAR
     merge_index: int | None = None
+    changes_shading: bool = False
+    offset: MergeOffset | None = None
     shaded_flag: bool = False
     sent: list[Sent] = field(default_factory=list)
     transform_blocks: list[TransformBlock] = field(default_factory=list)  # the luma ones cover the block
     disparity: int = 0
+    is_from_luma: bool = False
     prediction: Prediction = Prediction()  # derived; an intra block has no motions
 
     def is_coded(self, plane: int) -> bool:
@@ -89,7 +97,9 @@ class State:
     gains: Gains | None
     pictures: list[Picture]  # [SELF], then the references
     qp: int
+    chroma_qp: int
     max_hypotheses: int
+    ctu: tuple[int, int] = (0, 0)  # the column and row of the current one
     blocks: list[Block] = field(default_factory=list)  # the finished ones, in coding order
     owners: dict[tuple[int, int], Block] = field(default_factory=dict)  # the same, by unit (x, y)
 
@@ -100,6 +110,14 @@ class State:
     def block_at(self, x: int, y: int) -> Block | None:
         """The block that covers a unit, if the unit is available."""
         return self.owners.get((x, y))
+
+    def reachable_block(self, x: int, y: int) -> Block | None:
+        """The same, unless parallel rows of CTUs might not have it yet (Specification 12.3)."""
+        return self.block_at(x, y) if x // CTU + y // CTU <= sum(self.ctu) else None
+
+    def qp_of(self, plane: int) -> int:
+        """Specification 29.2."""
+        return self.qp if plane == LUMA else self.chroma_qp
 
     def finish(self, block: Block) -> None:
         self.blocks.append(block)

@@ -33,15 +33,20 @@ def _decode_pictures(packets: PacketReader, sequence: SequenceHeader) -> list[Fr
     longest_payload = min(32 * (format.width + 128) * (format.height + 128), 2**31 - 1)
     frames: dict[int, Frame] = {}
     due = 0  # the lowest frame number that no picture has had
+    intra = 0  # the number of the latest intra picture
     while (packet := packets.read(longest_payload)).type == PICTURE:
         bits = BitReader(packet.payload)
-        header = read_picture_header(bits, is_intra=packet.follows_sync)
+        header = read_picture_header(bits, packet.follows_sync, sequence.tools)
         number = header.position if header.is_intra else due + header.position
         if header.is_intra:
-            require(number == due == len(frames), f"an intra picture is frame {number}, but {due} is due")
+            intra, first = number, number - header.leading
+            require(
+                first == due == len(frames), f"an intra period starts with frame {first}, but {due} is due"
+            )
         else:
             require(frames, "the first picture is not an intra picture")
             require(number not in frames, f"frame {number} comes twice")
+            require(not due < intra < number, f"frame {number} comes before a leading picture")
         data, tone = wrapping.split(bits.rest())
         planes = decoder.decode(header, number, data)
         is_intact = frame_hash(planes, wrapping.inner.format.bit_depth, number) == header.hash

@@ -70,3 +70,27 @@ def lens_candidates(state: State, rect: Rect) -> list[Motion]:
         x, y = -left * across.x - up * down.x, -left * across.y - up * down.y
         candidates.append(Motion(4 * round_shift(x, 8), 4 * round_shift(y, 8), SELF, 0))
     return candidates
+
+
+def lens_neighbours(state: State, rect: Rect) -> list[Block | None]:
+    """The blocks at the same place under four nearby lenses (Specification 32.1)."""
+    if not state.tools.lens_neighbours:
+        return [None] * 4
+    layout = state.geometry.layouts[LUMA]
+    x, y, w, h = layout.area(rect)
+    offsets = [layout.lens_offset(a, d) for a, d in ((-1, 0), (0, -1), (1, -1), (-1, 1))]
+    return [state.reachable_block((x + w // 2 + dx) >> 2, (y + h // 2 + dy) >> 2) for dx, dy in offsets]
+
+
+def averaged_lenses(state: State, rect: Rect) -> list[Motion]:
+    """The hypotheses that the lens mean chooses from (Specification 32.1)."""
+    layout, motions = state.geometry.layouts[LUMA], []
+    area = layout.area(rect)
+    left, up = ceil_div(256 * (area.w + 4), layout.across.x), ceil_div(256 * (area.h + 4), layout.down.y)
+    for a, d in (-left, 0), (0, -up), (-left, -up), (left, -up), (0, -up - 1), (-left - 1, 0):
+        if state.tools.self_whole_samples:
+            x, y = (4 * component for component in layout.lens_offset(a, d))
+        else:
+            x, y = layout.lens_offset(4 * a, 4 * d)
+        motions.append(Motion(x, y, SELF, 0))
+    return motions

@@ -12,6 +12,7 @@ from .headers import Tools
 from .nonlocal_mean import nonlocal_mean
 from .residual import plain_step
 from .state import SELF, State
+from .wide_taps import tap_table
 
 NEAR = [(1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2)]
 FAR = [(2, 1), (1, 2), (2, -1), (1, -2), (3, 0), (0, 3)]
@@ -30,11 +31,16 @@ class FilterReader:
         self.layouts = geometry.layouts if tools.wiener_filter else []
         self.squares = ceil_div(luma.height, 64), ceil_div(luma.width, 64)
         self.recent: list[list[np.ndarray]] = []
+        self.noise_levels: list[int] = []
 
     def read(self, coder: ArithmeticDecoder, contexts: Contexts, is_intra: bool) -> dict[int, PlaneFilter]:
         """The filter of each plane that has one."""
         if is_intra:
             self.recent = [[] for _ in self.layouts]
+            self.noise_levels = [16] * len(self.layouts)
+        if self.tools.wide_filter:  # Specification 31.1
+            levels = [level + coder.signed(contexts["noise_level"]) for level in self.noise_levels]
+            self.noise_levels = [clamp(level, 0, 27) for level in levels]
         filters = {}
         for layout, recent in zip(self.layouts, self.recent, strict=True):
             chroma = int(layout.index != LUMA)
@@ -49,11 +55,17 @@ class FilterReader:
         is_luma = layout.index == LUMA
         last = coder.bits(4) if is_luma else 0
         filter_of_class = [min(coder.bits(last.bit_length()), last) for _ in range(15 if is_luma else 1)]
-        tap_count = len(_offsets(self.tools, layout)) + (2 if is_luma and self.tools.nonlocal_filter else 0)
+        if self.tools.wide_filter:
+            tap_count, largest = len(tap_table(self.tools, layout)), 1023
+        else:
+            tap_count, largest = (
+                len(_offsets(self.tools, layout)) + 2 * is_luma * self.tools.nonlocal_filter,
+                255,
+            )
         weights = np.zeros((last + 1, tap_count), np.int64)
         for index, tap in np.ndindex(weights.shape):
             kind = 0 if index == 0 else 1 if abs(weights[index - 1, tap]) < 4 else 2
-            weights[index, tap] = clamp(coder.signed(contexts["filter_weight"][kind]), -255, 255)
+            weights[index, tap] = clamp(coder.signed(contexts["filter_weight"][kind]), -largest, largest)
         return weights[filter_of_class]
 
     def _read_squares(self, coder: ArithmeticDecoder, contexts: np.ndarray) -> np.ndarray:
@@ -66,11 +78,17 @@ class FilterReader:
 
 
 def wiener_filter(state: State, layout: Layout, choice: PlaneFilter) -> np.ndarray:
-    """Specification 16.2."""
     plane = state.pictures[SELF].planes[layout.index]
+    return add_taps(layout, plane, choice, tile_classes(state, layout), _taps(state, layout, plane))
+
+
+def add_taps(
+    layout: Layout, plane: np.ndarray, choice: PlaneFilter, classes: np.ndarray, taps: list[np.ndarray]
+) -> np.ndarray:
+    """Specification 16.2. There is a class for each tile."""
     y, x = np.indices(plane.shape)
-    classes = _tile_classes(state, layout, plane)[y // 8, x // 8] if layout.index == LUMA else 0
-    change = sum(choice.weights[classes, n] * tap for n, tap in enumerate(_taps(state, layout, plane)))
+    weights = choice.weights[classes[y // 8, x // 8]]
+    change = sum(weights[..., n] * tap for n, tap in enumerate(taps))
     is_on = choice.is_on[y // (64 >> layout.shift_y), x // (64 >> layout.shift_x)]
     return np.where(is_on, clip(plane + round_shift(change, 7)), plane)
 
@@ -88,7 +106,7 @@ def _offsets(tools: Tools, layout: Layout) -> list[tuple[int, int]]:
 
 def _taps(state: State, layout: Layout, plane: np.ndarray) -> list[np.ndarray]:
     """Each tap's value at every sample (Specification 16.3)."""
-    reach = min((11 * plain_step(state.qp)) >> (3 + state.tools.lens_tree), 16383)
+    reach = min((11 * plain_step(state.qp_of(layout.index))) >> (3 + state.tools.lens_tree), 16383)
     whole = Rect(0, 0, layout.width, layout.height)
 
     def near(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -105,8 +123,11 @@ def _taps(state: State, layout: Layout, plane: np.ndarray) -> list[np.ndarray]:
     return taps
 
 
-def _tile_classes(state: State, layout: Layout, plane: np.ndarray) -> np.ndarray:
+def tile_classes(state: State, layout: Layout) -> np.ndarray:
     tiles_y, tiles_x = range(0, layout.height, 8), range(0, layout.width, 8)
+    if layout.index != LUMA:
+        return np.zeros((len(tiles_y), len(tiles_x)), np.int64)
+    plane = state.pictures[SELF].planes[LUMA]
     return np.array([[_class(state, layout, plane, Rect(x, y, 8, 8)) for x in tiles_x] for y in tiles_y])
 
 
