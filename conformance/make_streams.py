@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from recipes import Recipe, archival, captures, encoded, improvised, oddities, refused, tilted
+from recipes import Recipe, archival, captures, encoded, improvised, oddities, refused, tilted, tools
 
 from lfcodec import InputError, StreamError
 from lfcodec.bitstream.packets import VERSION
@@ -23,7 +23,7 @@ from lfcodec.switches import VIEW_STRUCTURES
 def all_recipes() -> list[Recipe]:
     return [
         recipe
-        for group in (encoded, improvised, oddities, refused, captures, archival, tilted)
+        for group in (encoded, improvised, oddities, refused, captures, archival, tilted, tools)
         for recipe in group.recipes()
     ]
 

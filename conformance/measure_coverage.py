@@ -19,7 +19,7 @@ from lfcodec.bitstream.contexts import CONTEXT_COUNT, ELEMENTS
 from lfcodec.research import Inspector
 
 REFERENCE = Path(__file__).absolute().with_name("reference")
-GOLOMB_CODED = ("vector_difference", "disparity", "remainder", "filter_weight")
+GOLOMB_CODED = ("vector_difference", "disparity", "remainder", "filter_weight", "noise_level")
 
 Place = tuple[str, int]  # file and line
 

@@ -53,7 +53,7 @@ from lfcodec.bitstream.packets import (
 from lfcodec.bitstream.tape import Tape
 from lfcodec.bitstream.tone_syntax import write_trailer
 from lfcodec.bitstream.tool_mask import TOOL_LIMITS, tool_conflict
-from lfcodec.core.state import Tools
+from lfcodec.core.state import MAX_CODED_QP, Tools
 from lfcodec.core.team import Team
 from lfcodec.decoder import order
 from lfcodec.decoder.checked import new_picture_decoder
@@ -67,7 +67,7 @@ from lfcodec.predict.shading import Shading
 MOST_PIXELS = 1 << 18  # a mutant that claims more is only parsed
 # The share of streams with each tool, where it is not 0.7.
 SHARES = {"lossless": 0.1, "lens_tree": 0.6, "shading": 0.35, "views": 0.12, "cropping": 0.12}
-SHARES |= {"mosaic": 0.4, "stack": 0.2, "tilt": 0.25, "tone_curve": 0.2}
+SHARES |= {"mosaic": 0.4, "stack": 0.2, "tilt": 0.25, "tone_curve": 0.2, "plugins": 0}
 COSTLY_SHARE = 0.03  # of draws that may give many views or waves, which only repeat the same code
 HANG_SECONDS = 600  # for a hundred cases, which may have to compile the kernels
 
@@ -75,7 +75,7 @@ HANG_SECONDS = 600  # for a hundred cases, which may have to compile the kernels
 PLANNED = {*TOOL_LIMITS, "tool mask", "tool mask's length", "width", "height", "chroma format"}
 PLANNED |= {"colour matrix", "frame rate", "aspect", "grid", "grid type", "P_x", "P_y", "picture position"}
 PLANNED |= {"reference count", "reference", "drop count", "dropped picture", "stored", "grid origin"}
-PLANNED |= {"axis count", "has frame interval", "pixel size", "has z step"}
+PLANNED |= {"axis count", "has frame interval", "pixel size", "has z step", "leading count"}
 
 
 class Improviser(Fields):
@@ -86,7 +86,10 @@ class Improviser(Fields):
         self._rng = rng
 
     def bits(self, name, value, count):
-        return super().bits(name, self._pick(name, value, 0, (1 << count) - 1), count)
+        value = super().bits(name, self._pick(name, value, 0, (1 << count) - 1), count)
+        if name == "QP":
+            self._qp = value
+        return value
 
     def number(self, name, value, lowest, highest):
         return super().number(name, self._pick(name, value, lowest, highest), lowest, highest)
@@ -97,6 +100,8 @@ class Improviser(Fields):
     def _pick(self, name, value, lowest, highest):
         if name in PLANNED:
             return value
+        if name == "chroma QP offset":
+            lowest, highest = -self._qp, MAX_CODED_QP - self._qp
         if name == "shading order" and self._rng.random() > COSTLY_SHARE:
             highest = 1
         small = min(max(self._rng.randint(-24, 24), lowest), highest)
@@ -168,24 +173,37 @@ def random_trailer(rng, sequence):
     return write_trailer(ToneCurve(span, lows), outliers, format)
 
 
-def random_period(rng, first, count):
-    """The picture headers of an intra period, in any order and with any references."""
-    yield PictureHeader(position=first, is_stored=True)
-    left, stored = list(range(1, count)), 1
+def inter_pictures(rng, frames, stored, keeps=None):
+    """Headers in any order and with any references. `stored` lists frames, and is kept up to date."""
+    left = list(frames)
     while left:
         due = left[0]
         frame = left.pop(rng.randrange(len(left)))
-        references = rng.sample(range(stored), rng.randint(1, min(stored, MAX_REFERENCES)))
-        dropped = rng.sample(range(stored), rng.choice([0, 0, rng.randint(0, stored)]))
-        stored -= len(dropped)
-        is_stored = stored == 0 or (stored < MAX_STORED and rng.random() < 0.7)
-        stored += is_stored
+        references = rng.sample(range(len(stored)), rng.randint(1, min(len(stored), MAX_REFERENCES)))
+        spare = [place for place, old in enumerate(stored) if old != keeps]
+        dropped = rng.sample(spare, rng.choice([0, 0, rng.randint(0, len(spare))]))
+        stored[:] = [old for place, old in enumerate(stored) if place not in dropped]
+        is_stored = not stored or (len(stored) < MAX_STORED and rng.random() < 0.7)
+        stored[:0] = [frame] * is_stored
         places = {"references": tuple(sorted(references)), "dropped": tuple(sorted(dropped))}
         yield PictureHeader(is_intra=False, position=frame - due, is_stored=is_stored, **places)
 
 
-def picture_packet(fields, header, data):
-    code_picture_header(fields, header, header.is_intra)
+def random_pictures(rng, is_open):
+    """The picture headers of one to three intra periods."""
+    earlier = rng.choice([1, 1, 2]) if rng.random() < (0.4 if is_open else 0.15) else 0
+    lengths = [rng.randint(1, 3) for _ in range(earlier)] + [rng.choice([1, *[2] * 6, *[3] * 6, 4, 9])]
+    stored, first = [], 0
+    for length in lengths:
+        intra = first + (rng.randrange(length) if is_open and first else 0)
+        yield PictureHeader(position=intra, is_stored=True, leading=intra - first)
+        yield from inter_pictures(rng, range(first, intra), [intra, *stored], keeps=intra)
+        stored, first = [intra], first + length
+        yield from inter_pictures(rng, range(intra + 1, first), stored)
+
+
+def picture_packet(fields, header, data, tools=None):
+    code_picture_header(fields, header, header.is_intra, tools)
     return SYNC * header.is_intra + make_packet(PICTURE, fields.to_bytes() + data)
 
 
@@ -193,14 +211,13 @@ def random_stream(rng, without=()):
     """Valid in all but its hashes."""
     sequence, fields = random_sequence(rng, without), Improviser(rng)
     sequence = code_sequence_header(fields, sequence)
-    parts, count = [stream_start(), make_packet(SEQUENCE, fields.to_bytes())], 0
+    parts, tools = [stream_start(), make_packet(SEQUENCE, fields.to_bytes())], sequence.tools
     size = (sequence.format.width + 32) * (sequence.format.height + 32)
-    for length in [rng.randint(1, 2)] * (rng.random() < 0.15) + [rng.choice([1, *[2] * 8, *[3] * 4, 4, 9])]:
-        for header in random_period(rng, count, length):
-            trailer = random_trailer(rng, sequence) if sequence.tools.tone_curve else b""
-            parts.append(picture_packet(Improviser(rng), header, random_payload(rng, size) + trailer))
-        count += length
-    return b"".join(parts) + end_packet(count)
+    headers = list(random_pictures(rng, tools.open_periods))
+    for header in headers:
+        trailer = random_trailer(rng, sequence) if tools.tone_curve else b""
+        parts.append(picture_packet(Improviser(rng), header, random_payload(rng, size) + trailer, tools))
+    return b"".join(parts) + end_packet(len(headers))
 
 
 def split_packets(stream):
@@ -250,27 +267,33 @@ def mutate(rng, stream):
 def decode_unchecked(stream, threads=1, is_fresh=False):
     """(picture, frame) for all that decodes, whatever its hash. `is_fresh` reuses no picture buffer."""
     reader, decoder, decoded = PictureReader(io.BytesIO(stream)), None, []
+    has_intra = False
     with closing(Team(threads)) as team:
         while True:
             try:
                 if (picture := reader.read()) is None:
                     return decoded
-                if decoder is None or (is_fresh and picture.header.is_intra):
+                has_intra &= not picture.header.is_intra
+                if decoder is None or (is_fresh and picture.header.is_intra and not picture.header.leading):
                     wrapping = Wrapping(reader.header)
                     decoder = new_picture_decoder(wrapping.inner, team)
                 if is_fresh and hasattr(decoder, "engine"):
                     decoder.engine._spare_pictures.clear()
                 data, _ = wrapping.split_data(picture.data)
                 decoded.append((picture, decoder.decode(picture.header, picture.frame, data)))
+                has_intra |= picture.header.is_intra
             except StreamError:
-                reader.resume()
+                reader.resume(has_intra)
 
 
 def with_true_hashes(stream, decoded):
     """The stream with the hashes that let the public decoder accept these pictures."""
+    tools = PictureReader(io.BytesIO(stream)).header.tools
     for picture, frame in reversed(decoded):
-        header = replace(picture.header, hash=frame_hash(frame, picture.frame))
-        packet = picture_packet(Fields(), header, picture.data)
+        # After damage, the reader hands on an intra picture as if it had no leading pictures.
+        leading = {name: value for name, value, _ in picture.fields}.get("leading count", 0)
+        header = replace(picture.header, hash=frame_hash(frame, picture.frame), leading=leading)
+        packet = picture_packet(Fields(), header, picture.data, tools)
         stream = stream[: picture.offset] + packet + stream[picture.offset + picture.size :]
     return stream
 
@@ -278,6 +301,9 @@ def with_true_hashes(stream, decoded):
 def check_determinism(rng, stream):
     decoded = decode_unchecked(stream, is_fresh=True)
     expected, start = {}, rng.choice([0, 0, 0, 1, 2, 5])
+    is_whole = len(decoded) == sum(packet.kind == PICTURE for packet in split_packets(stream))
+    if not is_whole and any(picture.header.leading for picture, _ in decoded):
+        start = 0  # a seek could pass over a damaged leading picture, and so give more frames
     has_rows = decoded and decoded[0][1].format.height > 32  # else there is little for threads to share
     threads = 3 if has_rows or rng.random() < 0.1 else 1
     with Decoder(with_true_hashes(stream, decoded), threads=threads, keep_going=True) as decoder:

@@ -11,7 +11,7 @@ from lfcodec.predict.shading import LATTICE_BITS, MAX_GAIN, Shading, waves
 from lfcodec.switches import VIEW_STRUCTURES
 
 from . import Recipe
-from .improviser import Odds, improvise, random_period
+from .improviser import Odds, improvise, open_periods, random_period, with_chroma_qps
 
 ROWS, COLUMNS = LensGrid(7.3, kind="hex-rows", origin=(-900.5, 3)), LensGrid(9.1, 5.2, "hex-cols")
 COMMON = dict(binary_depth=3, asymmetric_splits=1, transform_depth=2, extra_hypotheses=2, wiener_filter=1)
@@ -32,15 +32,22 @@ FAR = BUSY | {"vector_difference": 0.95, "merge": 0.3, "disparity": 0.9, "filter
 LOUD = DENSE | {"above_one": 0.9, "above_two": 0.9, "remainder": 0.93, "more_groups": 0.5}
 
 
-def improvised(name, format, grid, tools, odds, count=4, qps=range(10, 40), hoards=False, order=2) -> bytes:
+def improvised(
+    name, format, grid, tools, odds, count=4, qps=range(10, 40), hoards=False, order=2, intras=()
+) -> bytes:
+    """`intras` are the frames of the intra pictures, if the periods are open."""
     rng = random.Random(name)
     rims = bytes(rng.randint(1, 255) for _ in range(RIM_RINGS)) if tools.get("cropping") else b""
     shading = _shading(rng, order) if tools.get("shading") else None
     if tools.get("lossless"):
         later = PictureHeader(False, references=(0,), dropped=(0,), is_stored=True)
         pictures = [(0, PictureHeader(is_stored=True)), *((number, later) for number in range(1, count))]
+    elif intras:
+        pictures = open_periods(rng, intras, count, qps)
     else:
         pictures = random_period(rng, count, qps, hoards)
+    if tools.get("chroma_qp"):
+        pictures = with_chroma_qps(rng, pictures, qps)
     return improvise(SequenceHeader(format, grid, Tools(**tools), shading, rims), pictures, odds, rng)
 
 
@@ -52,7 +59,7 @@ def _shading(rng: random.Random, order: int) -> Shading:
     return Shading(rates, rng.randint(MAX_GAIN // 2, MAX_GAIN), order, amplitudes)
 
 
-def _recipe(name: str, purpose: str, size: tuple, *arguments, **keywords) -> Recipe:
+def random_recipe(name: str, purpose: str, size: tuple, *arguments, **keywords) -> Recipe:
     return Recipe(name, purpose, partial(improvised, name, VideoFormat(*size), *arguments, **keywords))
 
 
@@ -81,39 +88,55 @@ def _decisions() -> Iterator[Recipe]:
         ("lens-no-rays", (40, 40, "444", 16), LensGrid(2), LENS | dict(ray_motion=0), STILL),
         ("lens-intra", (60, 54, "420", 16), LensGrid(3, 2), LENS, INTRA),
     ):
-        yield _recipe(f"random-{name}", "random decisions", size, grid, tools, odds)
+        yield random_recipe(f"random-{name}", "random decisions", size, grid, tools, odds)
     for name, grid, tools in (("pixel", ROWS, PIXEL), ("lens", LensGrid(2), LENS)):
         purpose, odds = "16 stored pictures, 7 references, reordering by 32", STILL | {"reference": 0.7}
-        yield _recipe(f"random-{name}-order", purpose, (16, 12), grid, tools, odds, count=36, hoards=True)
+        yield random_recipe(
+            f"random-{name}-order", purpose, (16, 12), grid, tools, odds, count=36, hoards=True
+        )
 
 
 def _levels() -> Iterator[Recipe]:
     for name, odds in (("dense", DENSE), ("sparse", SPARSE)):
         purpose, options = f"{name} levels in large blocks", dict(qps=range(16), count=5)
-        yield _recipe(f"random-pixel-{name}", purpose, (64, 64, "444", 16), None, COMMON, odds, **options)
-        yield _recipe(f"random-lens-{name}", purpose, (64, 64, "444", 16), LensGrid(4), LENS, odds, **options)
+        yield random_recipe(
+            f"random-pixel-{name}", purpose, (64, 64, "444", 16), None, COMMON, odds, **options
+        )
+        yield random_recipe(
+            f"random-lens-{name}", purpose, (64, 64, "444", 16), LensGrid(4), LENS, odds, **options
+        )
 
 
 def _rare_contexts() -> Iterator[Recipe]:
     odds = STILL | {"split": 0.75, "split_is_quad": 0.3, "skip": 0.8}
     tools = dict(lens_tree=1, binary_depth=3)
-    yield _recipe("random-splits", "splits among small blocks", (96, 96, "400"), LensGrid(2), tools, odds, 6)
+    yield random_recipe(
+        "random-splits", "splits among small blocks", (96, 96, "400"), LensGrid(2), tools, odds, 6
+    )
     odds = SPARSE | {"split": 0.05, "nonzero": 0.05, "group_coded": 0.25, "transform_split": 0.05}
-    yield _recipe("random-groups", "lone groups in high bands", (48, 48, "400"), LensGrid(3), LENS, odds, 6)
+    yield random_recipe(
+        "random-groups", "lone groups in high bands", (48, 48, "400"), LensGrid(3), LENS, odds, 6
+    )
 
 
 def _extremes() -> Iterator[Recipe]:
     for name, grid, tools in (("pixel", ROWS, PIXEL), ("lens", LensGrid(3, 4), LENS)):
         plain, size = tools | dict(dependent_quantisation=0), (36, 32, "420", 16)
-        yield _recipe(f"extreme-vectors-{name}", "the longest vectors and weights", size, grid, tools, FAR, 6)
+        yield random_recipe(
+            f"extreme-vectors-{name}", "the longest vectors and weights", size, grid, tools, FAR, 6
+        )
         purpose = "the largest levels, at QP 0, 51 and 63"
-        yield _recipe(f"extreme-levels-{name}", purpose, size, grid, tools, LOUD, 6, (0, 51, 63))
-        yield _recipe(f"extreme-levels-{name}-plain", purpose, size, grid, plain, LOUD, 6, (0, 51, 63))
-    yield _recipe("extreme-shading", "the most and largest waves", (40, 32), ROWS, PIXEL, STILL, order=8)
-    yield _recipe("extreme-shading-flat", "no waves", (24, 24), COLUMNS, PIXEL, STILL, order=0)
+        yield random_recipe(f"extreme-levels-{name}", purpose, size, grid, tools, LOUD, 6, (0, 51, 63))
+        yield random_recipe(f"extreme-levels-{name}-plain", purpose, size, grid, plain, LOUD, 6, (0, 51, 63))
+    yield random_recipe(
+        "extreme-shading", "the most and largest waves", (40, 32), ROWS, PIXEL, STILL, order=8
+    )
+    yield random_recipe("extreme-shading-flat", "no waves", (24, 24), COLUMNS, PIXEL, STILL, order=0)
     grid = LensGrid(255, 2, "hex-rows", (65535, -65535))
-    yield _recipe("extreme-grid", "the greatest and the least pitch, far away", (32, 24), grid, PIXEL, STILL)
-    yield _recipe("extreme-qps", "any QP", (16, 16, "420", 16), ROWS, PIXEL, BUSY, 24, range(64))
+    yield random_recipe(
+        "extreme-grid", "the greatest and the least pitch, far away", (32, 24), grid, PIXEL, STILL
+    )
+    yield random_recipe("extreme-qps", "any QP", (16, 16, "420", 16), ROWS, PIXEL, BUSY, 24, range(64))
 
 
 def _other_modes() -> Iterator[Recipe]:
@@ -121,15 +144,21 @@ def _other_modes() -> Iterator[Recipe]:
     for index, structure in enumerate(VIEW_STRUCTURES):
         grid, tools = LensGrid(2 + index % 3, 3 - index % 2), GRIDLESS | dict(views=index + 1)
         size, qps = sizes[index % 4], (0, 20, 30, 63)
-        yield _recipe(f"random-views-{structure}", "random decisions", size, grid, tools, STILL, qps=qps)
+        yield random_recipe(
+            f"random-views-{structure}", "random decisions", size, grid, tools, STILL, qps=qps
+        )
     for name, size, grid, tools in (
         ("pixel", (47, 41), LensGrid(9.5, 8.25, "hex-cols", (3, -2)), PIXEL | dict(cropping=2)),
         ("lens", (40, 40, "444", 16), LensGrid(8, origin=(3, 3)), LENS | dict(cropping=4)),
     ):
-        yield _recipe(f"random-crop-{name}", "random decisions and rim shading", size, grid, tools, STILL, 2)
+        yield random_recipe(
+            f"random-crop-{name}", "random decisions and rim shading", size, grid, tools, STILL, 2
+        )
     for name, size, grid in (
         ("420", (19, 17), ROWS),
         ("422", (18, 9, "422", 11), LensGrid(3)),
         ("400", (70, 12, "400", 16), None),
     ):
-        yield _recipe(f"random-lossless-{name}", "noise as the code", size, grid, dict(lossless=1), {}, 3)
+        yield random_recipe(
+            f"random-lossless-{name}", "noise as the code", size, grid, dict(lossless=1), {}, 3
+        )

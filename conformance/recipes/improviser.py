@@ -2,7 +2,8 @@
 
 Any bytes are a legal arithmetic code, but under trained contexts they decode to likely decisions. So the
 decoder reads noise under contexts of our choosing, and each flag that it reads is written anew under the
-true ones.
+true ones. With mixing, a flag's probability needs its hints too, so the blocks that were read are written
+anew as a whole.
 """
 
 import random
@@ -39,9 +40,12 @@ from lfcodec.bitstream.headers import (
     frame_hash,
 )
 from lfcodec.bitstream.packets import PICTURE, SEQUENCE, SYNC, end_packet, make_packet, stream_start
+from lfcodec.bitstream.tree_syntax import code_ctu_row
+from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
 from lfcodec.decoder.lossless import LosslessDecoder
 from lfcodec.decoder.multiview import Multiview, view_header
+from lfcodec.decoder.observer import Observer
 from lfcodec.decoder.picture import PictureDecoder
 from lfcodec.decoder.wrapping import Wrapping
 from lfcodec.lossless.payload import CODED, Part, join_parts
@@ -53,9 +57,11 @@ Period = list[tuple[int, PictureHeader]]  # each picture with its frame, in codi
 _ROOM = 1 << 20  # bytes and flags; far more than a picture here takes
 
 
-def picture_packet(header: PictureHeader, data: bytes, fields: Fields | None = None) -> bytes:
+def picture_packet(
+    header: PictureHeader, data: bytes, fields: Fields | None = None, tools: Tools | None = None
+) -> bytes:
     fields = fields or Fields()
-    code_picture_header(fields, header, header.is_intra)
+    code_picture_header(fields, header, header.is_intra, tools)
     return SYNC * header.is_intra + make_packet(PICTURE, fields.to_bytes() + data)
 
 
@@ -79,39 +85,62 @@ def improvise(
         improviser = kind(sequence, team, odds, rng)
         for number, header in pictures:
             data, frame = improviser.write(header, number)
-            parts.append(picture_packet(replace(header, hash=frame_hash(frame, number)), data + trailer()))
+            header = replace(header, hash=frame_hash(frame, number))
+            parts.append(picture_packet(header, data + trailer(), tools=sequence.tools))
     return b"".join(parts) + end_packet(len(pictures))
 
 
 def random_period(rng: random.Random, count: int, qps: range | tuple, hoards: bool = False) -> Period:
     """Any order and any references. One that `hoards` fills the store, and uses all that it may."""
-    return list(_random_pictures(rng, count, qps, hoards))
+    intra = 0, PictureHeader(qp=rng.choice(qps), is_stored=True)
+    return [intra, *_inter_pictures(rng, range(1, count), [0], qps, hoards)]
 
 
-def _random_pictures(rng, count, qps, hoards) -> Iterator[tuple[int, PictureHeader]]:
-    yield 0, PictureHeader(qp=rng.choice(qps), is_stored=True)
-    left, stored = list(range(1, count)), 1
+def open_periods(rng: random.Random, intras: tuple[int, ...], count: int, qps: range | tuple) -> Period:
+    """These frames are intra, and any number of the frames before each are its leading pictures."""
+    pictures: Period = []
+    stored, due = [], 0
+    for intra in intras:
+        first = rng.choice([due, rng.randint(due, intra)])
+        pictures += _inter_pictures(rng, range(due, first), stored, qps)
+        header = PictureHeader(position=intra, qp=rng.choice(qps), is_stored=True, leading=intra - first)
+        leading = _inter_pictures(rng, range(first, intra), [intra, *stored], qps, keeps=intra)
+        pictures += [(intra, header), *leading]
+        stored, due = [intra], intra + 1
+    return [*pictures, *_inter_pictures(rng, range(due, count), stored, qps)]
+
+
+def with_chroma_qps(rng: random.Random, pictures: Period, qps: range | tuple) -> Period:
+    return [(frame, replace(header, chroma_offset=rng.choice(qps) - header.qp)) for frame, header in pictures]
+
+
+def _inter_pictures(
+    rng: random.Random, frames: range, stored: list[int], qps, hoards: bool = False, keeps: int | None = None
+) -> Iterator[tuple[int, PictureHeader]]:
+    """`stored` has the stored pictures' frames, and is kept up to date. Frame `keeps` is never dropped."""
+    left = list(frames)
     while left:
         near = [frame for frame in left if frame <= left[0] + MAX_REORDERING]
-        due, frame = left[0], near[-1] if hoards and stored == 1 else rng.choice(near)
+        due, frame = left[0], near[-1] if hoards and len(stored) == 1 else rng.choice(near)
         left.remove(frame)
-        most = min(stored, MAX_REFERENCES)
-        references = rng.sample(range(stored), rng.choice([most, most, rng.randint(1, most)]))
-        drops = stored == MAX_STORED or (not hoards and rng.random() < 0.2)
-        dropped = rng.sample(range(stored), rng.randint(1, stored) if drops else 0)
-        stored -= len(dropped)
-        is_stored = hoards or stored == 0 or rng.random() < 0.8
-        stored += is_stored
+        most = min(len(stored), MAX_REFERENCES)
+        references = rng.sample(range(len(stored)), rng.choice([most, most, rng.randint(1, most)]))
+        spare = [place for place, old in enumerate(stored) if old != keeps]
+        drops = len(stored) == MAX_STORED or (not hoards and rng.random() < 0.2)
+        dropped = rng.sample(spare, rng.randint(1, len(spare)) if drops and spare else 0)
+        is_stored = hoards or len(dropped) == len(stored) or rng.random() < 0.8
+        stored[:] = [frame] * is_stored + [old for place, old in enumerate(stored) if place not in dropped]
         places = tuple(sorted(references)), tuple(sorted(dropped))
         choices = rng.choice(qps), rng.random() < 0.85, rng.randrange(8)
         yield frame, PictureHeader(False, frame - due, *choices, *places, is_stored)
 
 
-class _Blocks(PictureDecoder):
+class _Blocks(PictureDecoder, Observer):
     def __init__(self, header: SequenceHeader, team: Team, odds: Odds, rng: random.Random) -> None:
         super().__init__(header, team)
         self._odds, self._rng = odds, rng
         self._noise = np.random.default_rng(rng.getrandbits(32))
+        self.report_to(self)
 
     def write(self, header: PictureHeader, number: int) -> tuple[bytes, Frame]:
         self._writer = new_coder(WRITING, initial_contexts(0, True), np.zeros(_ROOM, np.uint8))
@@ -130,10 +159,19 @@ class _Blocks(PictureDecoder):
         loaded[:, AGE] = MAX_AGE
         return attach_log(new_coder(READING, loaded, self._noise.integers(0, 256, _ROOM, np.uint8)), _ROOM)
 
+    def start_picture(self, reader: Coder) -> None:
+        reader.is_mixing = False  # a mixer would learn its way around the chosen odds
+        self.engine.set_mixer(self._writer)
+
     def _decode_blocks(self, coder: Coder) -> None:
+        before_blocks, is_mixing = coder.log_count, self._writer.is_mixing
         super()._decode_blocks(coder)
-        for context, flag, _ in coder.log[: coder.log_count].tolist():
+        for context, flag, _ in coder.log[: before_blocks if is_mixing else coder.log_count].tolist():
             code_flag(self._writer, context, flag)
+        if is_mixing:
+            syntax = self.engine.new_syntax(self._writer, self.engine.workspaces[0])
+            for row in range(self.engine.sequence.ctus_y):
+                code_ctu_row(syntax, row)
         coder.contexts = self._writer.contexts  # for the next picture to start from
 
 

@@ -55,7 +55,8 @@ class Sound:
     def changed(self, index: int, data: bytes | None = None, forged: dict | None = None, **changes) -> bytes:
         picture, packets = self.pictures[index], list(self.packets)
         data = picture.data if data is None else data
-        packets[index] = picture_packet(replace(picture.header, **changes), data, Forger(forged or {}))
+        header = replace(picture.header, **changes)
+        packets[index] = picture_packet(header, data, Forger(forged or {}), self.header.tools)
         return self.joined(*packets)
 
     def with_header(self, forged: dict | None = None, **changes) -> bytes:

@@ -64,13 +64,14 @@ def test_the_manifest_lists_every_file_and_recipe_and_stays_small():
 
 
 def test_the_streams_have_every_tool_grid_and_format():
-    wanted = {f"{tool}={n}" for tool, most in TOOL_LIMITS.items() if most <= 4 for n in range(1, most + 1)}
+    limits = {tool: most for tool, most in TOOL_LIMITS.items() if tool != "plugins"}  # which is never valid
+    wanted = {f"{tool}={n}" for tool, most in limits.items() if most <= 4 for n in range(1, most + 1)}
     wanted |= {f"views={name}" for name in VIEW_STRUCTURES} | {f"matrix={name}" for name in MATRICES}
     wanted |= {f"grid={kind}" for kind in (*GRID_KINDS, "none")} | {f"picture={kind}" for kind in "IPB"}
     wanted |= {"qp=0", "qp=51", "qp=63", "references=7", "reordering"}
     features = {feature for entry in VALID for feature in entry["features"]}
     assert not wanted - features
-    assert not set(TOOL_LIMITS) - {feature.partition("=")[0] for feature in features}
+    assert not set(limits) - {feature.partition("=")[0] for feature in features}
     assert {entry["chroma"] for entry in VALID} == set(CHROMA_SHIFTS)
     assert {entry["bit_depth"] for entry in VALID} == set(range(8, 17))
 
