@@ -80,7 +80,7 @@ def test_the_streams_have_every_syntax_element_and_the_longest_codes():
     flags = measure_coverage.flags_of([SUITE / entry["file"] for entry in VALID])
     seen = measure_coverage.contexts_seen(flags)
     assert [name for name, rows in measure_coverage.ELEMENTS.items() if not seen[rows].any(0).all()] == []
-    assert seen.any(axis=1).sum() >= 725
+    assert seen.any(axis=1).sum() >= 742
     assert {measure_coverage.longest_prefix(flags, name) for name in measure_coverage.GOLOMB_CODED} == {16}
 
 
