@@ -8,7 +8,11 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from lfcodec.cli import tools
+from lfcodec.cli.arguments import add_plugin_arguments
 from lfcodec.cli.running import Parser, run_command
+from lfcodec.plugins import KINDS, using
+
+_DECODING = ("info", "inspect", "metrics", "trace")  # these take the plug-ins that a stream needs
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -23,7 +27,11 @@ def _run_tool(name: str, words: list[str]) -> None:
     tool = import_module(f"{tools.__name__}.{name}")
     parser = Parser(prog=f"lftool {name}", description=tool.__doc__)
     tool.add_arguments(parser)
-    tool.run(parser.parse_args(words))
+    if name in _DECODING:
+        add_plugin_arguments(parser.add_argument_group("experiments"))
+    options = parser.parse_args(words)
+    with using(*(getattr(options, kind) for kind in KINDS if name in _DECODING)):
+        tool.run(options)
 
 
 def _overview(names: list[str]) -> Parser:

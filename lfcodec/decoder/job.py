@@ -18,7 +18,7 @@ from lfcodec.io.source import PathLike, check_range, warn, warn_if_short
 from lfcodec.io.stacks import format_of_range
 from lfcodec.io.staging import Staging, marked
 from lfcodec.io.streams import ByteInput
-from lfcodec.plugins import using
+from lfcodec.plugins import KINDS, flag_of, using
 
 if TYPE_CHECKING:
     from lfcodec.decoder.stream import Decoder
@@ -62,6 +62,9 @@ def decode_file(
         stack.enter_context(using(loop_filter, extra_reference))
         stream = stack.enter_context(closing(ByteInput(os.fspath(input))))
         decoder = stack.enter_context(_open_decoder(stream, threads, keep_going))
+        for kind, name in zip(KINDS, (loop_filter, extra_reference), strict=True):
+            if name and kind not in decoder.plugins:
+                warn(f"{flag_of(kind)} has no effect, because {stream.name} was made without one")
         staging = stack.enter_context(Staging([input]))
         format = format_of_range(decoder.format, seek, frames) if output else decoder.format
         recorder = Recorder(None if views else output, format, staging, md5)

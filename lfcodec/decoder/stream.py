@@ -11,6 +11,7 @@ from lfcodec.decoder.order import PictureReader
 from lfcodec.errors import ConfigError, StreamError
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
+from lfcodec.plugins import MissingPlugin
 
 
 def decode(data: bytes) -> list[Frame]:
@@ -44,6 +45,11 @@ class Decoder:
     @property
     def grid(self) -> LensGrid | None:
         return self._reader.header.grid
+
+    @property
+    def plugins(self) -> dict[str, str]:
+        """The names of the plug-ins that the stream needs, by kind."""
+        return dict(self._reader.header.plugins)
 
     def frames(self, start: int = 0) -> Iterator[Frame]:
         """The frames from number `start` on. Earlier intra periods are skipped, not decoded.
@@ -93,7 +99,7 @@ class Decoder:
                     return
                 frame = pictures.decode(picture, len(waiting))
             except StreamError as error:
-                if not self._keep_going or isinstance(error, OutOfMemory):
+                if not self._keep_going or isinstance(error, OutOfMemory | MissingPlugin):
                     raise
                 resumed = self._recover(error, due, waiting, pictures.has_intra)
                 for number in sorted(waiting):

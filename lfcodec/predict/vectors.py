@@ -60,8 +60,11 @@ def time_distance(ws: Workspace, ref: int) -> int:
 
 @kernel
 def scaled_to(ws: Workspace, motion: Motion, distance: int, ref: int) -> Motion:
-    """The same speed as a vector that spans `distance` pictures, towards another reference."""
-    scale = (time_distance(ws, ref) << 8) // distance
+    """The same speed as a vector that spans `distance` pictures, towards another reference.
+
+    Only a plug-in's extra reference lies at no distance. A vector into it has no speed.
+    """
+    scale = (time_distance(ws, ref) << 8) // distance if distance else 0
     result = Motion(
         limited((motion.x * scale + 128) >> 8), limited((motion.y * scale + 128) >> 8), ref, motion.ray
     )

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from codec_rig import HEX, RECT, drifting, film, round_trip
+from kernel_rig import run_python
 
 import lfcodec
 from lfcodec import ConfigError, Decoder, EncoderConfig, Frame, LensGrid, StreamError, VideoFormat, plugins
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import SequenceHeader, code_sequence_header
-from lfcodec.cli import lfdec, lfenc
+from lfcodec.cli import lfdec, lfenc, lftool
 from lfcodec.core.state import Tools
 from lfcodec.io import open_output
 from lfcodec.plugins import (
@@ -259,3 +260,34 @@ def test_the_commands(capsys):
     assert lfdec.main(["out.lfv", "-o", "out.y4m"]) == 1 and not Path("out.y4m").exists()
     (line,) = capsys.readouterr().err.splitlines()
     assert "--loop-filter FILE.py:across_lenses" in line
+
+
+def test_keep_going_does_not_pass_over_a_missing_plugin():
+    with Decoder(example_stream().data, keep_going=True) as decoder, pytest.raises(MissingPlugin):
+        next(decoder.frames())
+
+
+def test_lfdec_says_that_a_plugin_is_not_needed(capsys):
+    Path("in.lfv").write_bytes(encode())
+    assert lfdec.main(["in.lfv", "--md5", "--loop-filter", FILTER]) == 0
+    assert "warning: --loop-filter has no effect" in capsys.readouterr().err
+
+
+def test_lftool_takes_plugins(capsys):
+    Path("in.lfv").write_bytes(example_stream().data)
+    flags = ["--loop-filter", FILTER, "--extra-reference", REFERENCE]
+    assert lftool.main(["info", "in.lfv"]) == 1 and lftool.main(["info", "in.lfv", *flags]) == 0
+    assert lftool.main(["trace", "in.lfv", "--blocks", *flags]) == 0
+    assert "from the extra reference" in capsys.readouterr().out
+
+
+def test_an_extra_reference_gives_the_same_bytes_in_plain_python(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(EXAMPLES.parent))
+    program = f"""
+import numpy as np, lfcodec
+luma = np.random.default_rng(0).integers(0, 256, (8, 16))
+frames = [lfcodec.Frame((np.roll(luma, n * n),), lfcodec.VideoFormat(16, 8, "400")) for n in range(3)]
+print(lfcodec.encode(frames, lfcodec.EncoderConfig(tools="plain", extra_reference={REFERENCE!r})).hex())
+"""
+    compiled, interpreted = (run_python("-c", program, interpret=choice) for choice in (0, 1))
+    assert interpreted.stdout == compiled.stdout != "", interpreted.stderr

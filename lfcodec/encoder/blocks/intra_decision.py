@@ -7,14 +7,14 @@ from lfcodec.bitstream.prediction_syntax import (
     code_luma_mode,
     likely_modes,
 )
-from lfcodec.core.blocks import DC, INTRA_MODES, PLANAR, Block, Rect
+from lfcodec.core.blocks import INTRA_MODES, Block, Rect
 from lfcodec.core.rows import widen
 from lfcodec.core.state import LUMA, plane_rect, shape_of
 from lfcodec.encoder.blocks.block_cost import quick_error, take_cheapest, try_block, try_if_promising
 from lfcodec.encoder.blocks.decider import Decider
 from lfcodec.encoder.blocks.trellis import NEVER
 from lfcodec.jit import kernel
-from lfcodec.predict.intra import gather_border, predict_intra
+from lfcodec.predict.intra import FIRST_ANGLE, LAST_ANGLE, OTHER_MODES, gather_border, predict_intra
 
 _COARSE_STEP = 4
 
@@ -31,14 +31,14 @@ def _rank_mode(d: Decider, area: Rect, likely: LikelyModes, mode: int) -> float:
 
 @kernel
 def _rank_angles(d: Decider, area: Rect, likely: LikelyModes) -> None:
-    best, step = 2, _COARSE_STEP
-    for mode in range(2, INTRA_MODES, step):
+    best, step = FIRST_ANGLE, _COARSE_STEP
+    for mode in range(FIRST_ANGLE, LAST_ANGLE + 1, step):
         if _rank_mode(d, area, likely, mode) < d.costs[best]:
             best = mode
     while step > 1:
         centre, step = best, step >> 1
         for mode in (centre - step, centre + step):
-            if 2 <= mode < INTRA_MODES and _rank_mode(d, area, likely, mode) < d.costs[best]:
+            if FIRST_ANGLE <= mode <= LAST_ANGLE and _rank_mode(d, area, likely, mode) < d.costs[best]:
                 best = mode
 
 
@@ -50,7 +50,9 @@ def try_intra(d: Decider, draft: Block) -> None:
     for mode in range(INTRA_MODES):
         d.costs[mode] = NEVER
     lowest = NEVER
-    for mode in (PLANAR, DC, likely.first, likely.second, likely.third):
+    for mode in OTHER_MODES:
+        lowest = min(lowest, _rank_mode(d, area, likely, mode))
+    for mode in (likely.first, likely.second, likely.third):
         lowest = min(lowest, _rank_mode(d, area, likely, mode))
     if lowest > d.best_estimate * (1.2 + 2 * d.effort.trial_margin / 100):  # the angles will not catch up
         return

@@ -46,7 +46,7 @@ def _data_lines(picture: InspectedPicture, elements: bool) -> Iterator[str]:
 
 def _block_line(number: int, block: np.void) -> str:
     motions = [
-        f"{'ray ' * int(ray)}({x:g}, {y:g}) from frame {frame}"
+        f"{'ray ' * int(ray)}({x:g}, {y:g}) from {f'frame {frame}' if frame >= 0 else 'the extra reference'}"
         for frame, ray, (x, y) in zip(block["reference"], block["ray"], block["vector"], strict=True)
         if frame != UNUSED
     ]

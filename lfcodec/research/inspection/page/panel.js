@@ -155,7 +155,7 @@ function predictorFigures(picture, block, options) {
     const title = element(
       "b",
       { style: `color: ${PREDICTOR_COLORS[index]}` },
-      `frame ${predictor.frame} at ${pair(source.x, source.y)}`,
+      `${predictor.frame < 0 ? "the extra reference" : `frame ${predictor.frame}`} at ${pair(source.x, source.y)}`,
     );
     const caption = [title, element("br"), `${kindOf(picture, predictor)} by ${pair(...predictor.vector)}`];
     return sourceFigure(
