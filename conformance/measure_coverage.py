@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import MAX_GOLOMB_PREFIX
-from lfcodec.bitstream.contexts import CONTEXT_COUNT, ELEMENTS
+from lfcodec.bitstream.entropy.arithmetic import MAX_GOLOMB_PREFIX
+from lfcodec.bitstream.entropy.contexts import CONTEXT_COUNT, ELEMENTS
 from lfcodec.research import Inspector
 
 REFERENCE = Path(__file__).absolute().with_name("reference")

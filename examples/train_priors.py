@@ -1,4 +1,4 @@
-"""Trains the contexts' starting probabilities on simulated clips, and rewrites bitstream/priors.py.
+"""Trains the contexts' starting probabilities on simulated clips, and rewrites bitstream/entropy/priors.py.
 
     python examples/train_priors.py
 
@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from lfcodec import EncoderConfig, LensGrid, VideoFormat, encode
-from lfcodec.bitstream import priors
-from lfcodec.bitstream.contexts import CONTEXT_COUNT, ELEMENTS
+from lfcodec.bitstream.entropy import priors
+from lfcodec.bitstream.entropy.contexts import CONTEXT_COUNT, ELEMENTS
 from lfcodec.core.team import Team
 from lfcodec.decoder.order import PictureReader
 from lfcodec.decoder.picture import PictureDecoder

@@ -29,7 +29,7 @@ if __name__ == "__main__":
 import numpy as np
 
 from lfcodec import Decoder, LensGrid, LfcodecWarning, StreamError, VideoFormat
-from lfcodec.bitstream import contexts
+from lfcodec.bitstream.entropy import contexts
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import (
     MAX_REFERENCES,

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from lfcodec import Frame, StreamError
-from lfcodec.bitstream.arithmetic import (
+from lfcodec.bitstream.entropy.arithmetic import (
     AGE,
     CERTAIN,
     FAST,
@@ -27,7 +27,7 @@ from lfcodec.bitstream.arithmetic import (
     finish_writing,
     new_coder,
 )
-from lfcodec.bitstream.contexts import CONTEXT_COUNT, ELEMENTS, initial_contexts
+from lfcodec.bitstream.entropy.contexts import CONTEXT_COUNT, ELEMENTS, initial_contexts
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import (
     MAX_REFERENCES,

@@ -12,7 +12,7 @@ import numpy as np
 from bitstring import Bits
 
 from lfcodec import LensGrid, StreamError, VideoFormat
-from lfcodec.bitstream.arithmetic import WRITING, finish_writing, new_coder
+from lfcodec.bitstream.entropy.arithmetic import WRITING, finish_writing, new_coder
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_sequence_header
 from lfcodec.bitstream.packets import (

@@ -6,8 +6,9 @@ whether more follow. That makes the large empty regions of a 4D spectrum nearly 
 Specification 9.1 to 9.3.
 """
 
-from lfcodec.bitstream.arithmetic import READING, Coder, code_bits, code_flag, code_golomb
-from lfcodec.bitstream.contexts import SIGN
+from lfcodec.bitstream.entropy.arithmetic import READING, Coder, code_bits, code_flag, code_golomb
+from lfcodec.bitstream.entropy.contexts import SIGN
+from lfcodec.bitstream.entropy.hints import begin_levels, hint_magnitude, hint_place, hint_sign, note_level
 from lfcodec.bitstream.expectation import (
     GROUP,
     GROUP_SCAN,
@@ -31,7 +32,6 @@ from lfcodec.bitstream.expectation import (
     remainder_context,
     spread_magnitude,
 )
-from lfcodec.bitstream.hints import begin_levels, hint_magnitude, hint_place, hint_sign, note_level
 from lfcodec.core.blocks import Rect
 from lfcodec.core.rows import clear_levels, first_lanes
 from lfcodec.core.state import Shape, Workspace

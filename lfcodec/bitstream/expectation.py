@@ -10,7 +10,7 @@ Specification 9.
 
 import numpy as np
 
-from lfcodec.bitstream.contexts import (
+from lfcodec.bitstream.entropy.contexts import (
     ABOVE_ONE,
     ABOVE_TWO,
     BAND_CODED,

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import Coder, code_bits, code_flag, code_signed, code_unary
-from lfcodec.bitstream.contexts import FILTER_CHOICE, FILTER_ON, FILTER_WEIGHT, NOISE_LEVEL
+from lfcodec.bitstream.entropy.arithmetic import Coder, code_bits, code_flag, code_signed, code_unary
+from lfcodec.bitstream.entropy.contexts import FILTER_CHOICE, FILTER_ON, FILTER_WEIGHT, NOISE_LEVEL
 from lfcodec.core.state import LUMA
 from lfcodec.filters.wide_filter import NOISE_LEVELS
 from lfcodec.filters.wiener import Filters, Wiener

@@ -5,8 +5,8 @@ Specification 8.2 to 8.4.
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import Coder, code_bits, code_flag, code_signed, code_unary
-from lfcodec.bitstream.contexts import (
+from lfcodec.bitstream.entropy.arithmetic import Coder, code_bits, code_flag, code_signed, code_unary
+from lfcodec.bitstream.entropy.contexts import (
     CHROMA_MODE,
     INTRA,
     LIKELY_MODE,

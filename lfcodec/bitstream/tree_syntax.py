@@ -3,9 +3,9 @@
 Specification 8.1, 8.2, 8.5 and 8.6.
 """
 
-from lfcodec.bitstream.arithmetic import READING, Coder, code_flag, code_signed, code_unary
 from lfcodec.bitstream.coefficients import Syntax, code_levels
-from lfcodec.bitstream.contexts import (
+from lfcodec.bitstream.entropy.arithmetic import READING, Coder, code_flag, code_signed, code_unary
+from lfcodec.bitstream.entropy.contexts import (
     CHROMA_CODED,
     DISPARITY,
     FROM_LUMA,
@@ -18,7 +18,7 @@ from lfcodec.bitstream.contexts import (
     SPLIT_PLACE,
     TRANSFORM_SPLIT,
 )
-from lfcodec.bitstream.hints import hint_block
+from lfcodec.bitstream.entropy.hints import hint_block
 from lfcodec.bitstream.prediction_syntax import code_prediction
 from lfcodec.core.blocks import (
     ACROSS,

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import Coder
 from lfcodec.bitstream.coefficients import Syntax
-from lfcodec.bitstream.contexts import ContextMemory, context_families
+from lfcodec.bitstream.entropy.arithmetic import Coder
+from lfcodec.bitstream.entropy.contexts import ContextMemory, context_families
+from lfcodec.bitstream.entropy.mixing import new_mixer
 from lfcodec.bitstream.expectation import new_expectation
 from lfcodec.bitstream.filter_syntax import FilterMemory
 from lfcodec.bitstream.headers import MAX_STORED, PictureHeader, SequenceHeader
-from lfcodec.bitstream.mixing import new_mixer
 from lfcodec.core.blocks import Rect
 from lfcodec.core.conversion import export_frame, frame_areas
 from lfcodec.core.geometry import build_sequence, ctu_side, new_plane, picture_offset

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import READING, new_coder
+from lfcodec.bitstream.entropy.arithmetic import READING, new_coder
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.core.team import Team

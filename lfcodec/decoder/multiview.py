@@ -13,8 +13,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import READING, Coder, code_bits, new_coder
-from lfcodec.bitstream.contexts import initial_contexts
+from lfcodec.bitstream.entropy.arithmetic import READING, Coder, code_bits, new_coder
+from lfcodec.bitstream.entropy.contexts import initial_contexts
 from lfcodec.bitstream.headers import MAX_STORED, PictureHeader, SequenceHeader
 from lfcodec.core.conversion import export_frame, frame_areas, import_frame
 from lfcodec.core.geometry import build_sequence

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import Coder
+from lfcodec.bitstream.entropy.arithmetic import Coder
 
 
 class Observer:

@@ -8,7 +8,7 @@ Specification 7.1.
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import READING, Coder, check_not_overrun, new_coder
+from lfcodec.bitstream.entropy.arithmetic import READING, Coder, check_not_overrun, new_coder
 from lfcodec.bitstream.filter_syntax import code_noise_levels, code_plane_filter
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.bitstream.tree_syntax import code_ctu_row

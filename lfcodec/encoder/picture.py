@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import (
+from lfcodec.bitstream.coefficients import Syntax
+from lfcodec.bitstream.entropy.arithmetic import (
     CONTEXT_COLUMNS,
     WRITING,
     Coder,
@@ -17,8 +18,7 @@ from lfcodec.bitstream.arithmetic import (
     new_coder,
     refresh_prices,
 )
-from lfcodec.bitstream.coefficients import Syntax
-from lfcodec.bitstream.contexts import CONTEXT_COUNT
+from lfcodec.bitstream.entropy.contexts import CONTEXT_COUNT
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.filter_syntax import code_noise_levels, code_plane_filter
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, frame_hash

@@ -9,7 +9,7 @@ Specification 23.7.
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import READING, Coder
+from lfcodec.bitstream.entropy.arithmetic import READING, Coder
 from lfcodec.jit import Cursor, Ints, Samples, Struct, inline, kernel
 from lfcodec.jit.simd import LANES, load, splat, store
 from lfcodec.lossless.curve import FRACTION_BITS, TO_FINE

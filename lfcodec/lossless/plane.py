@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import READING, Coder, check_not_overrun
+from lfcodec.bitstream.entropy.arithmetic import READING, Coder, check_not_overrun
 from lfcodec.grid import LensGrid
 from lfcodec.jit import Ints, Samples, kernel
 from lfcodec.jit.simd import LANES

@@ -6,7 +6,7 @@ so a sample takes about three flags at any depth.
 Specification 23.3.
 """
 
-from lfcodec.bitstream.arithmetic import Coder, code_bits, code_flag, code_golomb
+from lfcodec.bitstream.entropy.arithmetic import Coder, code_bits, code_flag, code_golomb
 from lfcodec.jit import inline, kernel
 from lfcodec.jit.simd import bit_length
 

@@ -13,7 +13,7 @@ Vector lanes wrap at 32 bits. Only absurd weights get there, and they do so on b
 Specification 22.5, 23.1, 23.2, 23.4 and 23.6.
 """
 
-from lfcodec.bitstream.arithmetic import Coder
+from lfcodec.bitstream.entropy.arithmetic import Coder
 from lfcodec.jit import Bytes, Ints, Samples, Struct, inline, kernel
 from lfcodec.jit.simd import LANES, load, splat, store, total, transpose_tile
 from lfcodec.lossless.curve import OCTAVE_BITS, SHADE_SHIFT, SHADES, TO_FINE, light_at

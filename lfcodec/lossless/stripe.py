@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import Coder
+from lfcodec.bitstream.entropy.arithmetic import Coder
 from lfcodec.frame import VideoFormat
 from lfcodec.grid import LensGrid
 from lfcodec.lossless.arrangement import coded_planes

@@ -8,7 +8,7 @@ Specification 23.5.
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import CERTAIN, PROBABILITY_BITS, READING, Coder, code_golomb
+from lfcodec.bitstream.entropy.arithmetic import CERTAIN, PROBABILITY_BITS, READING, Coder, code_golomb
 from lfcodec.jit import Bytes, Ints, Vec, inline, kernel
 from lfcodec.jit.simd import LANES, bit_length, lane_bits, lane_numbers, load, store
 from lfcodec.lossless.residuals import (

@@ -5,7 +5,7 @@ Specification 21.
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import (
+from lfcodec.bitstream.entropy.arithmetic import (
     AGE,
     CERTAIN,
     CONTEXT_COLUMNS,

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from twins import arithmetic as twin
 
 from lfcodec import StreamError
-from lfcodec.bitstream import arithmetic as ac
-from lfcodec.bitstream.contexts import ContextMemory, initial_contexts
+from lfcodec.bitstream.entropy import arithmetic as ac
+from lfcodec.bitstream.entropy.contexts import ContextMemory, initial_contexts
 
 LARGEST_GOLOMB = (2 << ac.MAX_GOLOMB_PREFIX) - 2
 

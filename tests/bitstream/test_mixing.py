@@ -7,8 +7,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from twins import mixing as twin
 
-from lfcodec.bitstream import arithmetic as ac
-from lfcodec.bitstream.mixing import CERTAIN, CORRECTION, HINT_BITS, HINTS, learn, mix, new_mixer, new_table
+from lfcodec.bitstream.entropy import arithmetic as ac
+from lfcodec.bitstream.entropy.mixing import (
+    CERTAIN,
+    CORRECTION,
+    HINT_BITS,
+    HINTS,
+    learn,
+    mix,
+    new_mixer,
+    new_table,
+)
 
 FAMILIES = np.array([0, 0, 2], np.int32)
 

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lfcodec import LensGrid, VideoFormat
-from lfcodec.bitstream.arithmetic import READING, WRITING, finish_writing, new_coder, refresh_prices
 from lfcodec.bitstream.coefficients import code_levels
-from lfcodec.bitstream.contexts import CONTEXT_COUNT, initial_contexts
+from lfcodec.bitstream.entropy.arithmetic import READING, WRITING, finish_writing, new_coder, refresh_prices
+from lfcodec.bitstream.entropy.contexts import CONTEXT_COUNT, initial_contexts
 from lfcodec.core.blocks import Rect
 from lfcodec.core.state import LUMA, Shape
 from lfcodec.encoder.blocks.block_cost import quantise

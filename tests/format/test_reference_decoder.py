@@ -14,8 +14,8 @@ from codec_rig import HEX, RECT, drifting, film
 from fuzz_streams import MOST_PIXELS, decode_unchecked, mutate, random_stream, with_true_hashes
 
 from lfcodec import Decoder, EncoderConfig, LensGrid, StreamError, VideoFormat, decode, encode
-from lfcodec.bitstream.contexts import ELEMENTS
-from lfcodec.bitstream.priors import PRIORS
+from lfcodec.bitstream.entropy.contexts import ELEMENTS
+from lfcodec.bitstream.entropy.priors import PRIORS
 from lfcodec.bitstream.tool_mask import TOOL_LIMITS
 from lfcodec.decoder.job import decode_file
 from lfcodec.residual.dct import dct_matrix

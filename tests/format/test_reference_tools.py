@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from lfcodec import Decoder
-from lfcodec.bitstream import mixing
-from lfcodec.bitstream.contexts import context_families
+from lfcodec.bitstream.entropy import mixing
+from lfcodec.bitstream.entropy.contexts import context_families
 
 ROOT = Path(__file__).parents[2]
 SUITE = ROOT / "conformance"

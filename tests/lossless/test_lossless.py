@@ -12,7 +12,7 @@ from lossless_rig import GRIDS, KINDS, film, made_up
 from scipy.ndimage import gaussian_filter
 
 from lfcodec import EncoderConfig, Frame, LensGrid, StreamError, VideoFormat, decode, encode
-from lfcodec.bitstream.arithmetic import READING, WRITING, finish_writing, new_coder
+from lfcodec.bitstream.entropy.arithmetic import READING, WRITING, finish_writing, new_coder
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, frame_hash
 from lfcodec.bitstream.packets import SYNC

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from lossless_rig import GRIDS, clips, exposed, film, grey, made_up, scene, size_of
 
 from lfcodec import Decoder, EncoderConfig, Frame, LensGrid, Stack, StreamError, VideoFormat, decode, encode
-from lfcodec.bitstream.arithmetic import READING, WRITING, finish_writing, new_coder
+from lfcodec.bitstream.entropy.arithmetic import READING, WRITING, finish_writing, new_coder
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.core.state import Tools
 from lfcodec.core.team import Team

@@ -14,7 +14,7 @@ from PIL import Image
 
 import lfcodec
 from lfcodec import EncoderConfig, LensGrid, VideoFormat
-from lfcodec.bitstream.contexts import CONTEXT_COUNT
+from lfcodec.bitstream.entropy.contexts import CONTEXT_COUNT
 from lfcodec.decoder.picture import PictureDecoder
 from lfcodec.io import open_output
 from lfcodec.lightfield.simulator import synthesize

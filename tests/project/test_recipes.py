@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 from lfcodec import EncoderConfig, Frame, VideoFormat, encode
-from lfcodec.bitstream.arithmetic import PRICING, new_coder
-from lfcodec.bitstream.contexts import initial_contexts
+from lfcodec.bitstream.entropy.arithmetic import PRICING, new_coder
+from lfcodec.bitstream.entropy.contexts import initial_contexts
 from lfcodec.bitstream.prediction_syntax import (
     OTHER_CHROMA_MODES,
     LikelyModes,

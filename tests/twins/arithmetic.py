@@ -1,6 +1,6 @@
 """The arithmetic coder on one unbounded integer, so that there are no bytes and no carries."""
 
-from lfcodec.bitstream.arithmetic import (
+from lfcodec.bitstream.entropy.arithmetic import (
     AGE,
     BYPASS,
     CERTAIN,

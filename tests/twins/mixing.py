@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from lfcodec.bitstream.mixing import CERTAIN, HINTS
+from lfcodec.bitstream.entropy.mixing import CERTAIN, HINTS
 
 LARGEST_ODDS = 11 * 128
 ODDS = np.arange(-LARGEST_ODDS, LARGEST_ODDS + 1)

@@ -4,7 +4,7 @@ The transform is all but orthonormal, so the error is known without transforming
 node is ever reconstructed. Weighted errors need more, which `weighted_levels` has.
 """
 
-from lfcodec.bitstream.contexts import FROM_LUMA, TRANSFORM_SPLIT
+from lfcodec.bitstream.entropy.contexts import FROM_LUMA, TRANSFORM_SPLIT
 from lfcodec.bitstream.prediction_syntax import code_prediction
 from lfcodec.bitstream.tree_syntax import (
     can_split_transform,

@@ -1,6 +1,6 @@
 """The state of one thread's mode decision."""
 
-from lfcodec.bitstream.arithmetic import Coder
+from lfcodec.bitstream.entropy.arithmetic import Coder
 from lfcodec.core.blocks import Block, Motion, Rect
 from lfcodec.core.state import LevelPlane, Picture, Workspace
 from lfcodec.encoder.blocks.trellis_group import Trellis

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import PRICING, new_coder
-from lfcodec.bitstream.contexts import initial_contexts
+from lfcodec.bitstream.entropy.arithmetic import PRICING, new_coder
+from lfcodec.bitstream.entropy.contexts import initial_contexts
 from lfcodec.bitstream.expectation import new_expectation
 from lfcodec.core.blocks import BLOCKS_PER_CTU, INTRA_MODES, Block, Motion
 from lfcodec.core.geometry import ctu_side

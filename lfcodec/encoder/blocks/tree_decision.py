@@ -1,7 +1,7 @@
 """Choosing a CTU's coding tree: at each node, the best single block against each way to split it."""
 
-from lfcodec.bitstream.arithmetic import refresh_prices
-from lfcodec.bitstream.contexts import CONTEXT_COUNT
+from lfcodec.bitstream.entropy.arithmetic import refresh_prices
+from lfcodec.bitstream.entropy.contexts import CONTEXT_COUNT
 from lfcodec.bitstream.tree_syntax import can_split, code_split
 from lfcodec.core.blocks import (
     ACROSS,

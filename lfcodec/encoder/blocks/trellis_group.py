@@ -9,8 +9,8 @@ from typing import Annotated
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import Coder
 from lfcodec.bitstream.coefficients import code_magnitude
+from lfcodec.bitstream.entropy.arithmetic import Coder
 from lfcodec.bitstream.expectation import (
     EXPECTATION_STEPS,
     GROUP,

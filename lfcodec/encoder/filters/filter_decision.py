@@ -4,7 +4,7 @@ from math import isqrt
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import Coder
+from lfcodec.bitstream.entropy.arithmetic import Coder
 from lfcodec.bitstream.filter_syntax import code_filters
 from lfcodec.core.state import Coding, Workspace
 from lfcodec.core.team import Team

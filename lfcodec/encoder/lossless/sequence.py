@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import WRITING, finish_writing, new_coder
+from lfcodec.bitstream.entropy.arithmetic import WRITING, finish_writing, new_coder
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, frame_hash
 from lfcodec.bitstream.packets import PICTURE, SYNC, make_packet

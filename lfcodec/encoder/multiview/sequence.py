@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import finish_writing
+from lfcodec.bitstream.entropy.arithmetic import finish_writing
 from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, frame_hash
 from lfcodec.config import EncoderConfig

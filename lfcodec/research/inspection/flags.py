@@ -6,8 +6,8 @@ element before it. The exception is a level's sign, which has a context only if 
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import BYPASS, CERTAIN, Coder
-from lfcodec.bitstream.contexts import ELEMENTS
+from lfcodec.bitstream.entropy.arithmetic import BYPASS, CERTAIN, Coder
+from lfcodec.bitstream.entropy.contexts import ELEMENTS
 from lfcodec.errors import LfcodecError
 
 ELEMENT_NAMES = tuple(ELEMENTS)

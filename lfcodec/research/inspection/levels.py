@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import WRITING, Coder, new_coder
+from lfcodec.bitstream.entropy.arithmetic import WRITING, Coder, new_coder
 from lfcodec.bitstream.tree_syntax import code_ctu_row
 from lfcodec.core.blocks import QUAD, Rect, child_rect, is_empty
 from lfcodec.core.state import LUMA, plane_rect, shape_of

@@ -4,7 +4,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import Coder
+from lfcodec.bitstream.entropy.arithmetic import Coder
 from lfcodec.bitstream.headers import SequenceHeader
 from lfcodec.core.blocks import SELF
 from lfcodec.core.state import Picture

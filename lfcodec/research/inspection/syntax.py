@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import BYPASS
+from lfcodec.bitstream.entropy.arithmetic import BYPASS
 from lfcodec.core.blocks import (
     ACROSS,
     DOWN,

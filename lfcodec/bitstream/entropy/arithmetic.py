@@ -12,7 +12,7 @@ Specification 6.1 to 6.3.
 
 import numpy as np
 
-from lfcodec.bitstream.mixing import CERTAIN, PROBABILITY_BITS, Mixer, learn, mix
+from lfcodec.bitstream.entropy.mixing import CERTAIN, PROBABILITY_BITS, Mixer, learn, mix
 from lfcodec.errors import StreamError
 from lfcodec.jit import Bytes, Floats, Ints, Struct, inline, kernel
 from lfcodec.jit.simd import bit_length

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from lfcodec.bitstream.arithmetic import AGE, CERTAIN, CONTEXT_COLUMNS, FAST, SLOW
-from lfcodec.bitstream.mixing import new_table
-from lfcodec.bitstream.priors import PRIORS
+from lfcodec.bitstream.entropy.arithmetic import AGE, CERTAIN, CONTEXT_COLUMNS, FAST, SLOW
+from lfcodec.bitstream.entropy.mixing import new_table
+from lfcodec.bitstream.entropy.priors import PRIORS
 
 ELEMENTS: dict[str, range] = {}
 

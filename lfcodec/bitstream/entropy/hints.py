@@ -12,8 +12,8 @@ Specification 30.2 to 30.4.
 
 import numpy as np
 
+from lfcodec.bitstream.entropy.mixing import LAGS, Mixer
 from lfcodec.bitstream.expectation import Expectation, Place
-from lfcodec.bitstream.mixing import LAGS, Mixer
 from lfcodec.core.blocks import NOT_MERGED, Block, Rect
 from lfcodec.core.rows import fill
 from lfcodec.core.state import LUMA, Workspace, neighbour_index, plane_rect

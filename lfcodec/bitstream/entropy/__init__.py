@@ -1,0 +1,1 @@
+"""Entropy coding: the arithmetic coder, and all that gives it the probability of a flag."""
