@@ -23,6 +23,8 @@ _BINS = 64  # per lens and axis
 _ORDER = 4  # finer waves cost more than they give
 _MIN_LENSES = 4  # along each side of the frame
 _MIN_DEPTH = 24  # shading that varies by less, in gain steps, is not worth a model
+_ENOUGH_LENSES = 128  # to average the scene away
+_CLEAR_SHARE = 4  # with fewer, the mean lens must hold one part in this many of the variance within a lens
 _TOLERANCE = 64  # the true lattice is sought within 1/64 of the given one
 _ENOUGH_SAMPLES = 1 << 20
 
@@ -47,7 +49,22 @@ def estimate_shading(frame: Frame, grid: LensGrid) -> Shading | None:
     order = min(pitch // 3, _ORDER)
     amplitudes = tuple(value for wave in waves(order) for value in _amplitudes(gains, wave))
     shading = Shading((*across, *down), int(gains.sum()) // gains.size, order, amplitudes)
-    return shading if np.ptp(shading.tile()) >= _MIN_DEPTH else None
+    tile = shading.tile().astype(np.int64)
+    is_doubtful = _may_be_scenery(luma, tile * int(lens.max()) // MAX_GAIN, pitch)
+    return None if np.ptp(tile) < _MIN_DEPTH or is_doubtful else shading
+
+
+def _may_be_scenery(luma: np.ndarray, lens: np.ndarray, pitch: int) -> bool:
+    """The mean of a few lenses still holds much of the scene, which would harm prediction as shading."""
+    rows, columns = (size // pitch for size in luma.shape)
+    if rows * columns >= _ENOUGH_LENSES:
+        return False
+    squares = luma[: rows * pitch, : columns * pitch].reshape(rows, pitch, columns, pitch).astype(np.int64)
+    within = squares - squares.sum(axis=(1, 3), keepdims=True) // pitch**2
+    pattern = (lens - int(lens.sum()) // lens.size) >> 8
+    return (
+        _CLEAR_SHARE * int((pattern * pattern).sum()) * within.size < int((within * within).sum()) * lens.size
+    )
 
 
 def _wave(phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
