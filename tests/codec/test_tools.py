@@ -151,7 +151,6 @@ def test_a_tool_shows_in_the_stream_only_when_it_is_on(scene, switch, off, is_us
         ("patches", "binary_splits", 0),
         ("lenses still", "wiener", False),
         ("repeats", "wiener", False),
-        ("repeats", "nonlocal_filter", False),
         ("behind lenses", "shading", False),
         ("repeats", "ss", "off"),
         ("repeats", "ss", "uni"),
@@ -213,9 +212,11 @@ def test_the_wide_filter_restores_colour_from_luma():
     assert cost(wide) < cost(old) and wide.errors()[1].std() < 0.8 * old.errors()[1].std()
 
 
-def test_the_old_wiener_filter_and_its_nonlocal_mean_still_pay():
+@pytest.mark.parametrize("is_wide", [True, False])
+def test_each_wiener_filter_and_its_nonlocal_mean_pay(is_wide):
+    """Self-similarity would copy one error to every repeat of this scene, leaving nothing to average away."""
     with_both, *fewer = (
-        cost(coded("repeats", wide_filter=False, **switches))
+        cost(coded("repeats", ss="off", wide_filter=is_wide, **switches))
         for switches in ({}, {"nonlocal_filter": False}, {"wiener": False})
     )
     assert with_both < min(fewer)
