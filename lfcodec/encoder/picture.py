@@ -24,7 +24,7 @@ from lfcodec.bitstream.filter_syntax import code_noise_levels, code_plane_filter
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, frame_hash
 from lfcodec.bitstream.tree_syntax import code_ctu, code_ctu_row
 from lfcodec.core.pictures import new_scratch
-from lfcodec.core.state import Picture
+from lfcodec.core.state import LUMA, Picture
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
 from lfcodec.encoder.blocks.block_cost import error_weight
@@ -73,6 +73,7 @@ class PictureEncoder:
         picture = import_weights(weights, self.engine)
         for d in self.deciders:
             d.is_weighted, d.weights, d.weighted_residual = True, picture, new_scratch(self.engine.sequence)
+            d.matcher.is_weighted, d.matcher.weights = True, picture.planes[LUMA].samples
 
     def encode(self, source: Picture, header: PictureHeader) -> tuple[bytes, Frame]:
         """A picture packet's payload, and the reconstruction."""

@@ -36,7 +36,7 @@ def chroma_weight(offset: int) -> float:
 
 def set_quality(d: Decider, qp: int, chroma_offset: int = 0) -> None:
     d.lam, d.root_lam = lambda_of(qp), math.sqrt(lambda_of(qp))
-    d.chroma_weight = chroma_weight(chroma_offset)
+    d.matcher.lam, d.chroma_weight = d.root_lam, chroma_weight(chroma_offset)
     d.trellis.qualities = [
         Quality(
             lam=lam, step=step_of(q, d.trellis.is_dependent), threshold=int(step_of(q) * _SMALLEST_WORTHWHILE)

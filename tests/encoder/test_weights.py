@@ -5,6 +5,7 @@ import pytest
 from codec_rig import HEX, RECT, drifting, examples, film, seeds, texture, textures
 from hypothesis import given
 from hypothesis import strategies as st
+from search_rig import BLOCK, CORNER, Rig
 from twins import distortion as twin
 
 from lfcodec import Encoder, EncoderConfig, VideoFormat, decode
@@ -23,6 +24,7 @@ from lfcodec.encoder.filters.wiener_training import Goal
 from lfcodec.encoder.picture import PictureEncoder
 from lfcodec.encoder.weights import crop_weights, with_weights
 from lfcodec.layouts.cropping import Cropping
+from lfcodec.predict.shading import MIN_GAIN
 from lfcodec.switches import Switches
 
 sides = st.integers(1, 64) | st.sampled_from([128, 512])
@@ -47,6 +49,11 @@ def test_every_weighted_measure_matches_its_twin(width, height, kind, seed, ligh
     assert distortion.weighted_squared_error(*planes, width, min(height, 64)) == twin.energy(errors[:64])
     found = distortion.weighted_satd(first.astype(np.int32), second.astype(np.int32), weights, width, height)
     assert found == twin.satd(weighted((first - second)[inside], w), 0)
+    target, gains = first.astype(np.int32), np.maximum(weights[::-1], MIN_GAIN)
+    found = distortion.weighted_sad(target, planes[1], weights, width, height)
+    assert found == twin.sad(weighted(abs(first - second)[inside], w), 0 * w)
+    found = distortion.weighted_shaded_sad(target, planes[1], gains, weights, width, height)
+    assert found == twin.sad(weighted(abs(first - second * gains // MIN_GAIN)[inside], w), 0 * w)
 
 
 @pytest.mark.parametrize("enough", [1, 45, 217, FULL_WEIGHT])
@@ -138,3 +145,18 @@ def test_cropped_weights_stay_with_their_samples():
     cropping = Cropping.plan(frame.format, HEX)
     packed = crop_weights(frame.planes[0].astype(np.uint16) + 1, cropping)
     assert np.array_equal(packed - 1, cropping.crop(frame).planes[0])
+
+
+@pytest.mark.parametrize("is_weighted, wanted", [(False, (-20, 0)), (True, (20, 0))])
+def test_a_search_matches_the_samples_that_have_weight(is_weighted, wanted):
+    rig = Rig(reach=24).plant(-20, 0, slope=0, error=500).plant(20, 0, slope=0)
+    rig.reference[CORNER : CORNER + BLOCK, CORNER + 20 + BLOCK // 2 : CORNER + 20 + BLOCK] = 0
+    weights = np.zeros_like(rig.reference)
+    weights[:, : CORNER + BLOCK // 2] = FULL_WEIGHT
+    rig.matcher.is_weighted, rig.matcher.weights = is_weighted, weights
+    assert rig.run("full") == wanted
+
+
+def test_a_search_prices_a_vector_as_the_mode_decision_does():
+    decider = encoder_after_a_picture()[0].deciders[0]
+    assert decider.matcher.lam == decider.root_lam > 0

@@ -192,3 +192,28 @@ def weighted_satd(target: Ints, prediction: Ints, weights: Samples, width: int, 
             sums += _hadamard_tile(a, b, c, d)
         result += total(sums)
     return (result * 5) >> (RESIDUAL_SHIFT + 4)
+
+
+@kernel
+def weighted_sad(target: Ints, reference: Samples, weights: Samples, width: int, height: int) -> int:
+    result, step = 0, _row_step(height)
+    for x in range(0, width, LANES):
+        sums = splat(0)
+        for y in range(0, height, step):
+            sums += weighted(abs(load(target, y, x) - load(reference, y, x)), weights, y, x)
+        result += total(sums & first_lanes(width - x))
+    return (result * step) >> RESIDUAL_SHIFT
+
+
+@kernel
+def weighted_shaded_sad(
+    target: Ints, flat: Samples, gains: Samples, weights: Samples, width: int, height: int
+) -> int:
+    result, step = 0, _row_step(height)
+    for x in range(0, width, LANES):
+        sums = splat(0)
+        for y in range(0, height, step):
+            shaded = (load(flat, y, x) * load(gains, y, x)) >> MIN_GAIN_BITS
+            sums += weighted(abs(load(target, y, x) - shaded), weights, y, x)
+        result += total(sums & first_lanes(width - x))
+    return (result * step) >> RESIDUAL_SHIFT

@@ -3,6 +3,7 @@
 from lfcodec.core.blocks import SELF, Block, Motion, Rect
 from lfcodec.core.rows import copy_ints
 from lfcodec.core.state import LUMA, plane_rect
+from lfcodec.encoder.blocks.block_cost import quick_error
 from lfcodec.encoder.blocks.decider import NOWHERE, REMEMBERED, SPACES, Decider
 from lfcodec.encoder.blocks.distortion import satd
 from lfcodec.encoder.blocks.trellis import NEVER
@@ -81,7 +82,7 @@ def _exact_cost(d: Decider, motion: Motion) -> float:
         fetch(d.ws, geometry, matcher.reference, area, motion, d.ws.prediction)
         if matcher.is_shaded:
             reshade(geometry, area, d.ws.prediction)
-        error = satd(matcher.target, d.ws.prediction, area.w, area.h)
+        error = quick_error(d, matcher.target, LUMA, area)
     return error * matcher.weight + vector_cost(matcher, motion.x, motion.y)
 
 

@@ -2,7 +2,7 @@
 
 from lfcodec.core.blocks import PIXEL_BITS, SELF, Motion, Rect
 from lfcodec.core.state import LUMA, Workspace
-from lfcodec.encoder.blocks.distortion import sad, shaded_sad
+from lfcodec.encoder.blocks.distortion import sad, shaded_sad, weighted_sad, weighted_shaded_sad
 from lfcodec.jit import Cursor, Ints, Longs, Packed, Samples, Struct, inline, kernel
 from lfcodec.jit.simd import bit_length
 from lfcodec.predict.interpolate import PHASE_BITS, displaced
@@ -25,6 +25,8 @@ class Matcher(Struct):
     target: Ints  # what the hypothesis should look like
     reference: Samples
     is_shaded: bool
+    is_weighted: bool
+    weights: Samples  # of luma; set only if so
     area: Rect
     predictor: Motion  # it also says which reference is searched, and whether by ray-space motion
     other_predictor: Motion
@@ -109,24 +111,32 @@ def is_allowed(matcher: Matcher, motion: Motion) -> bool:
     return is_decoded(matcher.ws, LUMA, matcher.area, motion)
 
 
+@inline
+def _error(matcher: Matcher, motion: Motion) -> int:
+    geometry, area, target = matcher.ws.coding.sequence.geometries[LUMA], matcher.area, matcher.target
+    place = displaced(geometry, area, motion)
+    source, gains = matcher.reference.at(place.y, place.x), geometry.gain.at(area.y, area.x)
+    if matcher.is_weighted:
+        weights = matcher.weights.at(area.y, area.x)
+        if matcher.is_shaded:
+            return weighted_shaded_sad(target, source, gains, weights, area.w, area.h)
+        return weighted_sad(target, source, weights, area.w, area.h)
+    if matcher.is_shaded:
+        return shaded_sad(target, source, gains, area.w, area.h)
+    return sad(target, source, area.w, area.h)
+
+
 @kernel
 def probe(search: Search, x: int, y: int) -> int:
     """The cost of vector (x, y), which is kept if it is the best so far; REJECTED if it is out of reach."""
     matcher = search._matcher
-    window, kind, area = matcher.window, matcher.predictor, matcher.area
+    window, kind = matcher.window, matcher.predictor
     if not (window.x <= x < window.x + window.w and window.y <= y < window.y + window.h):
         return REJECTED
     motion = Motion(x << fraction_bits(kind), y << fraction_bits(kind), kind.ref, kind.ray)
     if not is_allowed(matcher, motion):
         return REJECTED
-    geometry = matcher.ws.coding.sequence.geometries[LUMA]
-    place = displaced(geometry, area, motion)
-    source = matcher.reference.at(place.y, place.x)
-    if matcher.is_shaded:
-        error = shaded_sad(matcher.target, source, geometry.gain.at(area.y, area.x), area.w, area.h)
-    else:
-        error = sad(matcher.target, source, area.w, area.h)
-    cost = int(error * matcher.weight + vector_cost(matcher, motion.x, motion.y))
+    cost = int(_error(matcher, motion) * matcher.weight + vector_cost(matcher, motion.x, motion.y))
     matcher.points += 1
     if cost < matcher.best_cost:
         matcher.best, matcher.best_cost = WholeVector(x, y), cost
