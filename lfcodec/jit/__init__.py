@@ -16,7 +16,21 @@ With LFCODEC_INTERPRET set, kernels run as plain Python instead. docs/kernels.md
 
 from lfcodec.jit.kernel import Kernel, inline, kernel, set_compile_listener
 from lfcodec.jit.mistakes import KernelError
-from lfcodec.jit.types import Bytes, Cursor, Floats, Int8, Int16s, Ints, Longs, Packed, Samples, Struct, Vec
+from lfcodec.jit.types import (
+    Bytes,
+    Cursor,
+    Floats,
+    Int8,
+    Int16s,
+    Ints,
+    Longs,
+    Packed,
+    Samples,
+    Struct,
+    Tile,
+    Vec,
+    Wide,
+)
 
 __all__ = [
     "Bytes",
@@ -30,7 +44,9 @@ __all__ = [
     "Packed",
     "Samples",
     "Struct",
+    "Tile",
     "Vec",
+    "Wide",
     "Cursor",
     "inline",
     "kernel",

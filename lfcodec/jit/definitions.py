@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lfcodec.jit.mistakes import KernelError, located
-from lfcodec.jit.types import CursorOf, Packed, Struct, Vec, is_a, kind_of
+from lfcodec.jit.types import VECTORS, CursorOf, Packed, Struct, is_a, kind_of
 
 _TYPES = "int, float, bool, a Struct, a Packed, or a Cursor such as Samples or Ints"
 
@@ -92,7 +92,10 @@ def _signature(function: FunctionType) -> tuple[list, Any]:
         _check_kind(parameters[-1], f"the parameter {name}")
     result = kind_of(annotations.get("return"))
     if not (
-        result in (None, Vec) or isinstance(result, np.dtype) or is_a(result, Packed) or is_a(result, Struct)
+        result in (None, *VECTORS)
+        or isinstance(result, np.dtype)
+        or is_a(result, Packed)
+        or is_a(result, Struct)
     ):
         raise KernelError(
             f"{function.__name__} cannot return {_shown(annotations['return'])}; a kernel returns None, int, "
@@ -106,7 +109,7 @@ def _check_kind(kind: Any, what: str) -> None:
         _check_kind(kind.element, f"an element of {what}")
     elif is_a(kind, Struct):
         _check_fields(kind)
-    elif not (isinstance(kind, np.dtype) or is_a(kind, Packed) or kind is Vec):
+    elif not (isinstance(kind, np.dtype) or is_a(kind, Packed) or kind in VECTORS):
         raise KernelError(f"{what} cannot be {_shown(kind)}; use {_TYPES}")
 
 

@@ -4,6 +4,7 @@ import ctypes
 import os
 import threading
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -12,7 +13,7 @@ from lfcodec.jit import cache, fingerprint, machine, modes
 from lfcodec.jit.definitions import Definition, Inline
 from lfcodec.jit.mistakes import KernelError, explained, located
 from lfcodec.jit.scope import Body, body_of
-from lfcodec.jit.types import CursorOf, Packed, Struct, Vec, address_of, as_array, cursor_words, is_a
+from lfcodec.jit.types import VECTORS, CursorOf, Packed, Struct, address_of, as_array, cursor_words, is_a
 
 if modes.INTERPRETING:
     from lfcodec.jit.interpreter import calls, choice, relay
@@ -43,9 +44,9 @@ class Kernel(Definition):
     def __call__(self, *arguments: Any) -> Any:
         self.check_count(arguments)
         words: list = []
-        for name, kind, value in zip(self.__code__.co_varnames, self.parameters, arguments, strict=False):
+        for (name, to_words), value in zip(self._converters, arguments, strict=False):
             try:
-                words += _to_words(kind, value)
+                words += to_words(value)
             except (TypeError, ValueError) as error:
                 raise TypeError(f"the argument {name} of {self.name}: {error}") from None
         try:
@@ -54,9 +55,15 @@ class Kernel(Definition):
             raise error.with_traceback(None) from None  # the compiler's frames would bury the message
         result = entry(*words)
         machine.raise_if_out_of_bounds()
+        if self.result is None:
+            return None
         if is_a(self.result, Packed):
             return self.result.from_word(result)
         return bool(result) if self.result == np.dtype(bool) else result
+
+    @cached_property
+    def _converters(self) -> list[tuple[str, Callable[[Any], tuple]]]:
+        return list(zip(self.__code__.co_varnames, map(_converter, self.parameters), strict=False))
 
     def entry(self) -> Callable:
         with _lock:
@@ -130,9 +137,10 @@ class Kernel(Definition):
                 raise explained(error) from None
 
     def _prototype(self) -> Any:
-        if Vec in (self.result, *self.parameters):
-            cause = f"{self.name} takes or returns a Vec, which cannot pass between Python and compiled code"
-            raise KernelError(f"{cause}; make it @inline", self.place)
+        for kind in set(VECTORS) & {self.result, *self.parameters}:
+            cause = f"{self.name} takes or returns a {kind.__name__}"
+            remedy = "which cannot pass between Python and compiled code; make it @inline"
+            raise KernelError(f"{cause}, {remedy}", self.place)
         words = [word for kind in self.parameters for word in _c_types(kind)]
         return ctypes.CFUNCTYPE(None if self.result is None else _c_types(self.result)[0], *words)
 
@@ -158,13 +166,17 @@ def _c_types(kind: Any) -> list:
     return [ctypes.c_double if isinstance(kind, np.dtype) and kind.kind == "f" else ctypes.c_int64]
 
 
-def _to_words(kind: Any, value: Any) -> tuple:
+def _converter(kind: Any) -> Callable[[Any], tuple]:
+    """What turns an argument of this kind into machine words."""
     if isinstance(kind, np.dtype):
-        return (float(value) if kind.kind == "f" else int(value),)
+        number = float if kind.kind == "f" else int
+        return lambda value: (number(value),)
     if isinstance(kind, CursorOf):
-        return cursor_words(as_array(np.asarray(value), kind))[: modes.CURSOR_WORDS]
-    if is_a(kind, Struct):
-        return (address_of(value, kind),)
+        return lambda value: cursor_words(as_array(np.asarray(value), kind))[: modes.CURSOR_WORDS]
+    return (lambda value: (address_of(value, kind),)) if is_a(kind, Struct) else partial(_packed_words, kind)
+
+
+def _packed_words(kind: type, value: Any) -> tuple:
     if not isinstance(value, Packed):
         raise TypeError(f"expected a {kind.__name__}, not {type(value).__name__}")
     return (value.to_word(),)

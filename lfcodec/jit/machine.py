@@ -32,6 +32,10 @@ def processor() -> tuple[str, str]:
     return llvm().get_host_cpu_name(), llvm().get_host_cpu_features().flatten()
 
 
+def has_feature(name: str) -> bool:
+    return f"+{name}" in processor()[1].split(",")
+
+
 def new_target_machine() -> Any:
     name, features = processor()
     target = llvm().Target.from_triple(llvm().get_process_triple())

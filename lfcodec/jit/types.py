@@ -20,7 +20,7 @@ from typing import (
 
 import numpy as np
 
-from lfcodec.jit import allocations
+from lfcodec.jit import allocations, modes
 
 T = TypeVar("T")
 
@@ -49,6 +49,8 @@ class Cursor(Generic[T]):
 
 if TYPE_CHECKING:  # these are a Cursor in a kernel and an array outside, which no one type can say
     Vec: TypeAlias = Any
+    Wide: TypeAlias = Any
+    Tile: TypeAlias = Any
     Bytes: TypeAlias = Any
     Samples: TypeAlias = Any
     Int16s: TypeAlias = Any
@@ -60,6 +62,12 @@ else:
     class Vec:
         """Eight 32-bit integers that one instruction works on at once; see `simd`."""
 
+    class Wide:
+        """The same, with as many as suit the processor."""
+
+    class Tile:
+        """The same, with eight rows of eight."""
+
     Bytes = Annotated[Cursor, np.uint8]
     Samples = Annotated[Cursor, np.uint16]
     Int16s = Annotated[Cursor, np.int16]
@@ -67,6 +75,7 @@ else:
     Longs = Annotated[Cursor, np.int64]
     Floats = Annotated[Cursor, np.float64]
 
+VECTORS = (Vec, Wide, Tile)
 Int8 = Annotated[int, np.int8]  # a narrow field of a Struct
 
 
@@ -79,7 +88,7 @@ class CursorOf:
 
 
 def kind_of(annotation: Any) -> Any:
-    """Reduce an annotation to None, a dtype, a CursorOf, or the class Vec, a Packed or a Struct."""
+    """Reduce an annotation to None, a dtype, a CursorOf, one of VECTORS, a Packed or a Struct."""
     if annotation in (int, float, bool):
         return np.dtype({int: np.int64, float: np.float64, bool: np.bool_}[annotation])
     if get_origin(annotation) is Cursor:
@@ -115,12 +124,23 @@ class Packed:
         cls.dtype = np.dtype({"names": cls.names, "formats": formats, "offsets": offsets, "itemsize": 8})
 
     def to_word(self) -> int:
-        values = [getattr(self, name) for name in self.names]
-        return struct.unpack("<q", struct.pack("<4h", *values, *[0] * (4 - len(values))))[0]
+        return int.from_bytes(
+            struct.pack(f"<{len(self.names)}h", *vars(self).values()).ljust(8, b"\0"), "little", signed=True
+        )
 
     @classmethod
     def from_word(cls, word: int) -> Self:
         return cls(*struct.unpack("<4h", struct.pack("<q", word))[: len(cls.names)])
+
+
+class _NumberField:
+    """Reads a Struct's number several times faster than NumPy does."""
+
+    def __init__(self, kind: np.dtype, offset: int) -> None:
+        self._unpack, self._offset = struct.Struct(kind.char).unpack_from, offset
+
+    def __get__(self, owner: Any, _: Any = None) -> Any:
+        return self if owner is None else self._unpack(owner._bytes, self._offset)[0]
 
 
 class Struct:
@@ -135,11 +155,14 @@ class Struct:
     def __init_subclass__(cls) -> None:
         cls.kinds = {name: kind_of(annotation) for name, annotation in get_annotations(cls).items()}
         cls.dtype = np.dtype([(name, _field_dtype(kind)) for name, kind in cls.kinds.items()], align=True)
+        for name, kind in cls.kinds.items():
+            if isinstance(kind, np.dtype):
+                setattr(cls, name, _NumberField(kind, cls.dtype.fields[name][1]))  # type: ignore[index]
 
     def __init__(self, **fields: Any) -> None:
         memory = np.zeros(1, self.dtype)
         allocations.note(memory)
-        vars(self).update(_memory=memory, _address=memory.ctypes.data)
+        vars(self).update(_memory=memory, _bytes=memory.view(np.uint8), _address=memory.ctypes.data)
         for name, value in fields.items():
             setattr(self, name, value)
 
@@ -161,8 +184,6 @@ class Struct:
         if name not in self.kinds:
             raise AttributeError(name)
         kind, value = self.kinds[name], self._memory[name][0]
-        if isinstance(kind, np.dtype):
-            return value.item()
         return kind.from_word(int(value)) if is_a(kind, Packed) else value
 
 
@@ -188,9 +209,11 @@ def as_array(value: Any, kind: CursorOf) -> np.ndarray:
 
 
 def cursor_words(array: np.ndarray) -> tuple[int, int, int, int]:
-    """A Cursor as compiled code holds it: address, row stride, and the bounds of the allocation."""
-    owner = array.base if isinstance(array.base, np.ndarray) else array
+    """A Cursor as compiled code holds it: address, row stride, and, if any are checked, its bounds."""
     stride = array.strides[-2] // array.itemsize if array.ndim > 1 else 0
+    if not (modes.BOUNDS_CHECKED or modes.INTERPRETING):
+        return array.ctypes.data, stride, 0, 0
+    owner = array.base if isinstance(array.base, np.ndarray) else array
     allocations.note(owner)
     low, high = np.lib.array_utils.byte_bounds(owner)
     return array.ctypes.data, stride, low, high

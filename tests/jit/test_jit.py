@@ -8,19 +8,35 @@ import pytest
 
 from lfcodec.jit import Cursor, Int8, Ints, Packed, Samples, Struct, inline, kernel, simd
 from lfcodec.jit.simd import (
+    WIDE,
     bit_length,
     call_address,
+    column_sums,
+    convolve,
+    convolve_tile,
+    distances,
+    divide,
     lane_bits,
     lane_numbers,
     load,
+    load_tile,
+    load_wide,
+    nudge,
+    pair_sums,
     pick,
+    prefetch,
+    quotient,
     select,
+    slide_rows,
     smallest,
     splat,
+    splat_tile,
+    splat_wide,
     store,
     swap_lanes,
     total,
     transpose_tile,
+    wide_numbers,
 )
 
 
@@ -101,6 +117,68 @@ def test_vector_primitives_match_numpy():
         a[np.arange(8) ^ 2],
     ]
     assert np.array_equal(target, expected)
+
+
+@kernel
+def wide_tour(source: Samples, weights: Ints, target: Ints) -> int:
+    a, b = load_wide(source, 0, 0), load_wide(source, 1, 1)
+    store(target, 0, 0, select(a > b, a * 3 - splat_wide(5), wide_numbers()))
+    store(target, 1, 0, swap_lanes(a, 4))
+    store(target, 2, 0, convolve(source, 2, 1, load(weights, 0, 0)))
+    prefetch(source, 1000, -1000)
+    return total(a << 14) + lane_bits(a > b)
+
+
+@kernel
+def tile_tour(source: Samples, weights: Ints, target: Ints) -> None:
+    a, b = load_tile(source, 0, 0), load_tile(source, 8, 1)
+    store(target, 0, 0, max(a - b, splat_tile(-9)))
+    store(target, 8, 0, slide_rows(a, b, 3))
+    store(target, 16, 0, nudge(a, -1, 1))
+    store(target, 24, 0, convolve_tile(source, 1, 2, load(weights, 0, 0)))
+    store(target, 32, 0, pair_sums(column_sums(a), load(source, 0, 0)))
+    store(target, 33, 0, distances(source, source.at(4, 1)))
+
+
+@kernel
+def divide_rows(numbers: Ints, count: int) -> int:
+    for x in range(0, count, WIDE):
+        store(numbers, 2, x, divide(load_wide(numbers, 0, x), load_wide(numbers, 1, x)))
+    return quotient(2**32 - 1, count)
+
+
+@pytest.mark.parametrize("is_extreme", [False, True])
+def test_wide_vectors_and_tiles_match_numpy(is_extreme):
+    rng, weights = np.random.default_rng(0), np.array([-1, 4, -11, 45, 34, -10, 4, 300], np.int32)
+    numbers = rng.integers(0, 2, (16, 40)) * 65535 if is_extreme else rng.integers(0, 65536, (16, 40))
+    source, target = numbers.astype(np.uint16), np.zeros((34, WIDE), np.int32)
+    convolved = np.lib.stride_tricks.sliding_window_view(numbers, 8, axis=1) @ weights
+    a, b, lanes = numbers[0, :WIDE], numbers[1, 1 : WIDE + 1], np.arange(WIDE)
+    assert wide_tour(source, weights, target) == (a << 14).sum() + ((a > b) << lanes).sum()
+    assert np.array_equal(
+        target[:3], [np.where(a > b, a * 3 - 5, lanes), a[lanes ^ 4], convolved[2, 1:][lanes]]
+    )
+    tile_tour(source, weights, target)
+    a, b = numbers[:8, :8], numbers[8:, 1:9]
+    expected = [
+        np.maximum(a - b, -9),
+        np.vstack([a, b])[3:11],
+        np.pad(a, 1, "edge")[:8, 2:],
+        convolved[1:9, 2:10],
+        np.concatenate([a.sum(axis=0), a[0]]).reshape(8, 2).sum(axis=1),
+        abs(a[:4] - numbers[4:8, 1:9]).reshape(2, 8, 2).sum(axis=(0, 2)),
+    ]
+    assert np.array_equal(target[:, :8], np.vstack(expected))
+
+
+def test_divide_is_exact_on_either_side_of_a_whole_result():
+    rng, count = np.random.default_rng(0), 4096
+    divisors = rng.integers(1, 2 ** rng.integers(1, 18, count), endpoint=True)
+    largest = np.minimum(2**20 - 1, (2**31 - 2) // divisors)
+    values = rng.integers(-largest, largest, endpoint=True) * divisors + rng.integers(-1, 2, count)
+    numbers = np.array([values, divisors, divisors], np.int32)
+    assert divide_rows(numbers, count) == (2**32 - 1) // count
+    assert np.array_equal(numbers[2], values // divisors)
 
 
 def test_an_array_of_the_wrong_type_is_refused():

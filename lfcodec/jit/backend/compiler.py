@@ -20,7 +20,7 @@ from numba.core.typing.templates import AbstractTemplate
 from numba.extending import typeof_impl
 
 from lfcodec.jit import fingerprint, machine, modes
-from lfcodec.jit.backend import vectors
+from lfcodec.jit.backend import operators, vectors
 from lfcodec.jit.backend.memory import I64, CursorType, PackedType, StructType, make_cursor, numba_type, pack
 from lfcodec.jit.definitions import Definition
 from lfcodec.jit.mistakes import KernelError
@@ -73,7 +73,7 @@ _target_machine = cache(machine.new_target_machine)
 
 def _tuning() -> Any:
     options = machine.llvm().create_pipeline_tuning_options(speed_level=2)
-    # Hot loops use Vec themselves and are short, so unrolling them only adds set-up.
+    # Hot loops use vectors themselves and are short, so unrolling them only adds set-up.
     options.loop_vectorization = options.loop_interleaving = options.loop_unrolling = False
     return options
 
@@ -128,7 +128,7 @@ def _lower(body: Body, arguments: tuple, result: Any = None) -> Any:
     flags.auto_parallel = ParallelOptions(False)
     typing, target = cpu_target.typing_context, cpu_target.target_context
     library = _UnlinkedLibrary(target.codegen(), "kernel")
-    function = body.rebuilt(_translate, vectors.BUILTINS)
+    function = body.rebuilt(_translate, operators.BUILTINS)
     lowered = compiler.compile_extra(typing, target, function, arguments, result, flags, {}, library)
     library.unassigned = _unassigned_pointer(lowered)
     return lowered

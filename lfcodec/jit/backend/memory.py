@@ -19,11 +19,11 @@ from numba.extending import models, register_model
 from numba.np.numpy_support import from_dtype
 
 from lfcodec.jit import machine, modes
-from lfcodec.jit.types import CursorOf, Struct, Vec, element_dtype, is_a
+from lfcodec.jit.simd import LANE_COUNTS
+from lfcodec.jit.types import VECTORS, CursorOf, Struct, element_dtype, is_a
 
 I8, I32, I64 = (ir.IntType(bits) for bits in (8, 32, 64))
 POINTER = I8.as_pointer()
-VECTOR = ir.VectorType(I32, 8)
 
 
 class KindType(types.Type):
@@ -55,7 +55,9 @@ class PackedType(KindType):
 
 
 class VecType(KindType):
-    llvm_type = VECTOR
+    def __init__(self, kind: Any) -> None:
+        super().__init__(kind)
+        self.llvm_type = ir.VectorType(I32, LANE_COUNTS[kind])
 
 
 class KindModel(models.PrimitiveModel):
@@ -76,7 +78,7 @@ def numba_type(kind: Any) -> Any:
         return {"f": types.float64, "b": types.boolean}.get(kind.kind, types.int64)
     if isinstance(kind, CursorOf):
         return CursorType(CursorOf(kind.element))
-    if kind is Vec:
+    if kind in VECTORS:
         return VecType(kind)
     return StructType(kind) if is_a(kind, Struct) else PackedType(kind)
 
@@ -93,6 +95,10 @@ def _moved(builder: Any, cursor_type: CursorType, cursor: Any, y: Any, x: Any) -
     index = builder.add(builder.mul(y, builder.extract_value(cursor, 1)), x)
     size = element_dtype(cursor_type.kind.element).itemsize
     return offset_by(builder, builder.extract_value(cursor, 0), builder.mul(index, I64(size)))
+
+
+def cursor_at(builder: Any, cursor_type: CursorType, cursor: Any, y: Any, x: Any) -> Any:
+    return builder.insert_value(cursor, _moved(builder, cursor_type, cursor, y, x), 0)
 
 
 def element_address(
@@ -202,7 +208,7 @@ def _cursor_stride(context: Any, builder: Any, cursor_type: CursorType, cursor: 
 
 @lower_builtin("cursor.at", CursorType, types.int64, types.int64)
 def _cursor_at(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.insert_value(args[0], _moved(builder, signature.args[0], *args), 0)
+    return cursor_at(builder, signature.args[0], *args)
 
 
 @lower_builtin("cursor.with_stride", CursorType, types.int64)

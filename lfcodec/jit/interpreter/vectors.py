@@ -1,4 +1,4 @@
-"""The primitives of `simd` and the operators of `Vec`, on NumPy arrays. The twin of `backend.vectors`."""
+"""The primitives of `simd` and the operators of vectors, on NumPy arrays. The twin of `backend`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,22 +7,26 @@ import numpy as np
 
 from lfcodec.jit import types
 from lfcodec.jit.interpreter.memory import Cursor, wrapped
-from lfcodec.jit.simd import LANES
+from lfcodec.jit.simd import LANES, WIDE
 
 _LANE_NUMBERS = np.arange(LANES, dtype=np.int32)
 _TRUE = np.int32(-1)
 
 
-def _operand(value: Any) -> Any:
-    return value.lanes if type(value) is Vec else np.int32(wrapped(value, 32))
+def _operand(value: Any, beside: "Vector") -> Any:
+    if not isinstance(value, Vector):
+        return np.int32(wrapped(value, 32))
+    if type(value) is not type(beside):
+        raise TypeError(f"a {type(value).__name__} cannot be combined with a {type(beside).__name__}")
+    return value.lanes
 
 
 def _operator(function: Callable) -> Callable:
-    return lambda self, other: Vec(function(self.lanes, _operand(other)))
+    return lambda self, other: type(self)(function(self.lanes, _operand(other, self)))
 
 
 def _both_ways(function: Callable) -> tuple[Callable, Callable]:
-    return _operator(function), lambda self, other: Vec(function(_operand(other), self.lanes))
+    return _operator(function), lambda self, other: type(self)(function(_operand(other, self), self.lanes))
 
 
 def _comparison(function: Callable) -> Any:
@@ -34,10 +38,9 @@ def _divide(a: Any, b: Any) -> np.ndarray:
         return (a / b).astype(np.int32)
 
 
-class Vec:
+class Vector:
     __slots__ = ("lanes",)
     __array_ufunc__ = None  # a NumPy number on the left leaves the operation to us
-    _kind = types.Vec
 
     def __init__(self, lanes: np.ndarray) -> None:
         self.lanes = lanes
@@ -55,55 +58,140 @@ class Vec:
     __gt__, __ge__ = _comparison(np.greater), _comparison(np.greater_equal)
     __eq__, __ne__ = _comparison(np.equal), _comparison(np.not_equal)
 
-    def __neg__(self) -> "Vec":
-        return Vec(-self.lanes)
+    def __neg__(self) -> "Vector":
+        return type(self)(-self.lanes)
 
-    def __abs__(self) -> "Vec":
-        return Vec(np.abs(self.lanes))
+    def __abs__(self) -> "Vector":
+        return type(self)(np.abs(self.lanes))
 
     def __bool__(self) -> bool:
-        raise TypeError("a Vec is not true or false as a whole; use select or lane_bits")
+        raise TypeError(f"a {type(self).__name__} is not true or false as a whole; use select or lane_bits")
 
     def __repr__(self) -> str:
-        return f"Vec({self.lanes.tolist()})"
+        return f"{type(self).__name__}({self.lanes.tolist()})"
+
+
+class Vec(Vector):
+    __slots__ = ()
+    _kind = types.Vec
+
+
+class Wide(Vector):
+    __slots__ = ()
+    _kind = types.Wide
+
+
+class Tile(Vector):
+    """Its lanes are a 2D array."""
+
+    __slots__ = ()
+    _kind = types.Tile
+
+
+def _elements(cursor: Cursor, y: int, x: int, count: int) -> np.ndarray:
+    place = cursor.place(y, x, count)
+    return cursor.allocation.array[place : place + count]
 
 
 def load(cursor: Cursor, y: int, x: int) -> Vec:
-    place = cursor.place(y, x, LANES)
-    return Vec(cursor.allocation.array[place : place + LANES].astype(np.int32))
+    return Vec(_elements(cursor, y, x, LANES).astype(np.int32))
 
 
-def store(cursor: Cursor, y: int, x: int, values: Vec) -> None:
-    place = cursor.place(y, x, LANES)
-    cursor.allocation.array[place : place + LANES] = values.lanes
+def load_wide(cursor: Cursor, y: int, x: int) -> Wide:
+    return Wide(_elements(cursor, y, x, WIDE).astype(np.int32))
+
+
+def load_tile(cursor: Cursor, y: int, x: int) -> Tile:
+    return Tile(np.array([_elements(cursor, y + row, x, LANES) for row in range(LANES)], np.int32))
+
+
+def store(cursor: Cursor, y: int, x: int, values: Vector) -> None:
+    for row, lanes in enumerate(values.lanes if type(values) is Tile else [values.lanes]):
+        _elements(cursor, y + row, x, len(lanes))[:] = lanes
 
 
 def splat(value: int) -> Vec:
     return Vec(np.array([wrapped(value, 32)] * LANES, np.int32))
 
 
+def splat_wide(value: int) -> Wide:
+    return Wide(np.full(WIDE, wrapped(value, 32), np.int32))
+
+
+def splat_tile(value: int) -> Tile:
+    return Tile(np.full((LANES, LANES), wrapped(value, 32), np.int32))
+
+
 def lane_numbers() -> Vec:
     return Vec(_LANE_NUMBERS)
 
 
-def select(condition: Vec, if_true: Any, if_false: Any) -> Vec:
-    return Vec(np.where(condition.lanes, _operand(if_true), _operand(if_false)))
+def wide_numbers() -> Wide:
+    return Wide(np.arange(WIDE, dtype=np.int32))
 
 
-def total(values: Vec) -> int:
+def select(condition: Vector, if_true: Any, if_false: Any) -> Vector:
+    choices = _operand(if_true, condition), _operand(if_false, condition)
+    return type(condition)(np.where(condition.lanes, *choices))
+
+
+def divide(values: Vector, divisors: Any) -> Vector:
+    with np.errstate(all="ignore"):  # the lanes past a row's end may hold anything
+        return type(values)(values.lanes // _operand(divisors, values))
+
+
+def total(values: Vec | Wide) -> int:
     return sum(values.lanes.tolist())
+
+
+def column_sums(tile: Tile) -> Vec:
+    return Vec(tile.lanes.sum(axis=0, dtype=np.int32))
+
+
+def pair_sums(first: Vec, second: Vec) -> Vec:
+    both = np.concatenate([first.lanes, second.lanes])
+    return Vec(both[::2] + both[1::2])
+
+
+def slide_rows(upper: Tile, lower: Tile, count: int) -> Tile:
+    return Tile(np.concatenate([upper.lanes[count:], lower.lanes[:count]]))
+
+
+def nudge(tile: Tile, down: int, right: int) -> Tile:
+    return Tile(
+        tile.lanes.take(_LANE_NUMBERS + down, 0, mode="clip").take(_LANE_NUMBERS + right, 1, mode="clip")
+    )
+
+
+def _convolved(samples: Cursor, y: int, x: int, weights: Vec, count: int) -> np.ndarray:
+    return np.correlate(_elements(samples, y, x, 2 * count).astype(np.int32), weights.lanes)[:count]
+
+
+def convolve(samples: Cursor, y: int, x: int, weights: Vec) -> Wide:
+    return Wide(_convolved(samples, y, x, weights, WIDE))
+
+
+def convolve_tile(samples: Cursor, y: int, x: int, weights: Vec) -> Tile:
+    return Tile(np.array([_convolved(samples, y + row, x, weights, LANES) for row in range(LANES)]))
+
+
+def distances(first: Cursor, second: Cursor) -> Vec:
+    gaps = np.array([abs(load(first, y, 0) - load(second, y, 0)).lanes for y in range(4)])
+    return Vec(gaps.reshape(2, LANES, 2).sum(axis=(0, 2), dtype=np.int32))
 
 
 def smallest(values: Vec) -> int:
     return min(values.lanes.tolist())
 
 
-def lane_bits(condition: Vec) -> int:
+def lane_bits(condition: Vec | Wide) -> int:
     return sum(1 << lane for lane, value in enumerate(condition.lanes.tolist()) if value)
 
 
-def swap_lanes(values: Vec, distance: int) -> Vec:
-    return Vec(values.lanes[_LANE_NUMBERS ^ distance])
+def swap_lanes(values: Vector, distance: int) -> Vector:
+    return type(values)(
+        values.lanes.ravel()[np.arange(values.lanes.size) ^ distance].reshape(values.lanes.shape)
+    )
 
 
 def pick(values: Vec, indices: Vec) -> Vec:
@@ -120,6 +208,14 @@ def bit_length(value: int) -> int:
     return wrapped(value, is_signed=False).bit_length()
 
 
+def quotient(dividend: int, divisor: int) -> int:
+    return wrapped(dividend, 32, False) // wrapped(divisor, 32, False)
+
+
+def prefetch(cursor: Cursor, y: int, x: int) -> None:
+    pass
+
+
 def _extreme(of_numbers: Callable, of_lanes: Callable) -> Callable:
     def extreme(*values: Any) -> Any:
         if len(values) != 2:  # only a plug-in may do this
@@ -127,8 +223,9 @@ def _extreme(of_numbers: Callable, of_lanes: Callable) -> Callable:
         a, b = values
         if type(a) is int and type(b) is int:
             return of_numbers(a, b)
-        if type(a) is Vec or type(b) is Vec:
-            return Vec(of_lanes(_operand(a), _operand(b)))
+        if isinstance(a, Vector) or isinstance(b, Vector):
+            vector = a if isinstance(a, Vector) else b
+            return type(vector)(of_lanes(_operand(a, vector), _operand(b, vector)))
         number = float if isinstance(a, float) or isinstance(b, float) else int
         return number(of_numbers(b, a))  # in this order, a NaN gives what compiled code does
 
