@@ -40,15 +40,15 @@ def snapshot(coding):
 
 
 def tapped(work):
-    """The result of `work`, and a snapshot of each picture before and after its loop filters."""
-    found, deblock, export = [], LoopFilter.deblock, Engine.export
+    """The result of `work`, and by frame a snapshot of its last picture before and after the loop filters."""
+    found, deblock, export = {}, LoopFilter.deblock, Engine.export
 
     def before(loop_filter):
-        found.append(snapshot(loop_filter._coding))
+        found[loop_filter._coding.pictures[0].order] = [snapshot(loop_filter._coding)]
         deblock(loop_filter)
 
     def after(engine):
-        found.append(snapshot(engine.coding))
+        found[engine.coding.pictures[0].order].append(snapshot(engine.coding))
         return export(engine)
 
     with patch.object(LoopFilter, "deblock", before), patch.object(Engine, "export", after):
@@ -78,7 +78,8 @@ def sample_difference(ours, theirs):
 def compare(decoder, picture, unfiltered, filtered):
     """What differs at each stage of decoding a picture, in the order of the stages."""
     try:
-        _, (before, after) = tapped(lambda: decoder.decode(picture.header, picture.frame, picture.data))
+        _, found = tapped(lambda: decoder.decode(picture.header, picture.frame, picture.data))
+        before, after = found[picture.frame]
     except StreamError:  # parsing ran off the end of the data; the blocks up to there remain
         before = after = snapshot(decoder.engine.coding)
     parsed = [name for name in before.blocks.dtype.names if name not in DERIVED]
@@ -92,11 +93,10 @@ def compare(decoder, picture, unfiltered, filtered):
 
 def first_mismatch(frames, config):
     stream, snapshots = tapped(lambda: encode(frames, config))
-    snapshots = iter(snapshots[-2 * len(frames) :])  # earlier ones are the encoder's trials
     reader = PictureReader(io.BytesIO(stream))
     decoder = PictureDecoder(reader.header, Team(1))
     while picture := reader.read():
-        for stage, difference in compare(decoder, picture, next(snapshots), next(snapshots)).items():
+        for stage, difference in compare(decoder, picture, *snapshots[picture.frame]).items():
             if difference:
                 return f"picture {picture.number} (frame {picture.frame}), {stage}: {difference}"
 

@@ -80,7 +80,7 @@ def there_and_back(ws: Workspace, shape: Shape, disparity: int) -> None:
 @kernel
 def run_wiener(wiener: Wiener) -> None:
     for _ in range(REPEATS):
-        filter_squares(wiener, 0)
+        filter_squares(wiener, 0, 1)
 
 
 @kernel
@@ -119,8 +119,11 @@ def transform_cases(samples: np.ndarray) -> Iterator[Case]:
 def filter_cases(samples: np.ndarray) -> Iterator[Case]:
     plane = Plane(inter.cut(samples, BLOCK), LensGrid(PITCH), bit_depth=16)
     loop_filter, ws = plane._engine.loop_filter, plane._engine.workspaces[0]
-    wiener, state = loop_filter.wieners[LUMA], loop_filter._nonlocal
-    weights, lines = np.ones(wiener.tap_count, int), state.offsets.reshape(state.direction_count, -1, 2)
+    wiener, state = loop_filter.wieners[LUMA], loop_filter.inputs.averaging
+    weights, lines = (
+        np.ones(wiener.tap_count, int),
+        np.dstack([state.lines.xs.T, state.lines.ys.T])[: state.lines.direction_count],
+    )
     plane.wiener_filter(weights / 128, QP)
     twin = partial(filters.wiener, samples, SIDE, plane.filter_taps, weights, wiener.limit, samples)
     yield "Wiener filter", partial(run_wiener, wiener), twin

@@ -38,6 +38,7 @@ class Switches:
     wiener: bool = _switch(True, "the adaptive Wiener filter")
     nonlocal_filter: bool = _switch(True, "matches in nearby lenses as its input")
     wide_filter: bool = _switch(True, "more kinds of taps for it; luma guides chroma")
+    filter_upkeep: bool = _switch(True, "it must also be worth the decoder's time")
     shading: bool = _switch(True, "shading-compensated prediction")
     temporal_filter: bool = _switch(True, "denoise key frames along their motion")
     adaptive_qp: bool = _switch(True, "the stiller the scene, the finer its key frames")

@@ -157,3 +157,16 @@ def inter_block(rect, *motions, **fields):
     for index, motion in enumerate(motions):
         block.motions[index] = (*motion, 0)
     return block
+
+
+def padded(geometry, plane):
+    """A plane of the codec's with the margin that lies around it in memory."""
+    memory, margin, stride = plane.base, geometry.margin, plane.strides[0] // plane.itemsize
+    first = (plane.ctypes.data - memory.ctypes.data) // plane.itemsize - margin * (stride + 1)
+    rows = memory[first : first + (geometry.height + 2 * margin) * stride].reshape(-1, stride)
+    return rows[:, : geometry.width + 2 * margin]
+
+
+def places_on(lines):
+    """[direction, distance, xy]"""
+    return np.stack([lines.xs.T, lines.ys.T], axis=2)[: lines.direction_count]

@@ -278,7 +278,7 @@ def decode_unchecked(stream, threads=1, is_fresh=False):
                     wrapping = Wrapping(reader.header)
                     decoder = new_picture_decoder(wrapping.inner, team)
                 if is_fresh and hasattr(decoder, "engine"):
-                    decoder.engine._spare_pictures.clear()
+                    decoder.engine.history._allocated.clear()
                 data, _ = wrapping.split_data(picture.data)
                 decoded.append((picture, decoder.decode(picture.header, picture.frame, data)))
                 has_intra |= picture.header.is_intra

@@ -25,7 +25,7 @@ from lfcodec.core.blocks import Rect
 from lfcodec.core.rows import fill
 from lfcodec.core.state import Shape
 from lfcodec.jit import Ints, Packed, Struct, inline, kernel
-from lfcodec.jit.simd import LANES, lane_numbers, load, store
+from lfcodec.jit.simd import LANES, ROOM, lane_numbers, load, store
 
 GROUP = 4
 MAX_SPREAD = 12
@@ -80,7 +80,7 @@ class Expectation(Struct):
 
 def new_expectation(side: int) -> Expectation:
     """For blocks of up to `side` by `side` samples."""
-    maps = np.zeros((3, side + 2 * PADDING, side + 3 * PADDING), np.int32)[:, PADDING:, PADDING:]
+    maps = np.zeros((3, side + 2 * PADDING, side + 2 * PADDING + ROOM), np.int32)[:, PADDING:, PADDING:]
     weights = np.pad(np.vstack([NEARBY, NEXT_BAND]), ((0, 0), (0, LANES - 5))).astype(np.int32)
     return Expectation(weights=weights, coefficients=maps[0], groups=maps[1], bands=maps[2])
 

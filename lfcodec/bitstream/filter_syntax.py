@@ -6,7 +6,7 @@ import numpy as np
 
 from lfcodec.bitstream.entropy.arithmetic import Coder, code_bits, code_flag, code_signed, code_unary
 from lfcodec.bitstream.entropy.contexts import FILTER_CHOICE, FILTER_ON, FILTER_WEIGHT, NOISE_LEVEL
-from lfcodec.core.state import LUMA
+from lfcodec.core.state import LUMA, Sequence
 from lfcodec.filters.wide_filter import NOISE_LEVELS
 from lfcodec.filters.wiener import Filters, Wiener
 from lfcodec.jit import Bytes, Ints, kernel
@@ -26,17 +26,26 @@ class FilterMemory:
         return FilterMemory([list(filters) for filters in self.recent], list(self.noise_levels))
 
 
-def code_noise_levels(coder: Coder, memory: FilterMemory, levels: list[int]) -> None:
+def new_filter_memory(sequence: Sequence) -> FilterMemory:
+    planes = range(sequence.plane_count)
+    return FilterMemory([[] for _ in planes], [FIRST_NOISE_LEVEL for _ in planes])
+
+
+def code_noise_levels(coder: Coder, memory: FilterMemory, levels: list[int]) -> list[int]:
     """Each as its change since the previous picture."""
     for plane, (old, new) in enumerate(zip(memory.noise_levels, levels, strict=True)):
         level = old + code_signed(coder, NOISE_LEVEL, 2, new - old)
         memory.noise_levels[plane] = min(max(level, 0), NOISE_LEVELS - 1)
+    return list(memory.noise_levels)
 
 
 def code_plane_filter(
     coder: Coder, wiener: Wiener, plane: int, recent: list[Filters], filters: Filters | None
 ) -> Filters | None:
-    """No filter, one of the plane's `recent` ones, or new ones; then where the filter is on."""
+    """No filter, one of the plane's `recent` ones, or new ones; then where the filter is on.
+
+    The filters move to the front of `recent`.
+    """
     places = [index for index, old in enumerate(recent) if old is filters]
     choice = 0 if filters is None else 2 + places[0] if places else 1
     choice = code_unary(coder, FILTER_CHOICE + 4 * (plane != LUMA), 4, 1 + len(recent), choice)
@@ -45,6 +54,7 @@ def code_plane_filter(
     filters = recent[choice - 2] if choice > 1 else code_filters(coder, wiener, filters)
     rows, columns = wiener.is_on.shape
     _code_switches(coder, wiener.is_on, rows, columns, FILTER_ON + 3 * (plane != LUMA))
+    recent[:] = [filters, *(old for old in recent if old is not filters)][:REMEMBERED_FILTERS]
     return filters
 
 
@@ -55,11 +65,6 @@ def code_filters(coder: Coder, wiener: Wiener, filters: Filters | None) -> Filte
     weights = filters.weights if filters else np.zeros((last + 1, wiener.tap_count), np.int32)
     _code_weights(coder, weights, len(weights), wiener.tap_count, wiener.max_weight)
     return filters or Filters(classes, weights)
-
-
-def remember(recent: list[Filters], filters: Filters | None) -> None:
-    if filters is not None:
-        recent[:] = [filters, *(old for old in recent if old is not filters)][:REMEMBERED_FILTERS]
 
 
 @kernel

@@ -8,7 +8,7 @@ from lfcodec.core.state import MID_GREY, SAMPLE_MAX, Picture, Sequence
 from lfcodec.core.team import Team
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.jit import Bytes, Cursor, Samples, inline, kernel
-from lfcodec.jit.simd import LANES, load, store
+from lfcodec.jit.simd import WIDE, load_wide, store
 
 
 def frame_areas(sequence: Sequence, format: VideoFormat, offset: tuple[int, int]) -> list[Rect]:
@@ -60,10 +60,10 @@ def export_frame(
 
 @inline
 def _narrow(source: Samples, target: Cursor, width: int, height: int, shift: int) -> None:
-    half, whole = (1 << shift) >> 1, width & -LANES
+    half, whole = (1 << shift) >> 1, width & -WIDE
     for y in range(height):
-        for x in range(0, whole, LANES):
-            store(target, y, x, min(load(source, y, x) + half, SAMPLE_MAX) >> shift)
+        for x in range(0, whole, WIDE):
+            store(target, y, x, min(load_wide(source, y, x) + half, SAMPLE_MAX) >> shift)
         for x in range(whole, width):
             target[y, x] = min(source[y, x] + half, SAMPLE_MAX) >> shift
 

@@ -11,6 +11,7 @@ from lfcodec.grid import SUBPIXELS, LensGrid, turned
 
 MAX_LENS_TREE_PITCH = 32
 OVERHANG = 64
+_CACHE_LINE = 64  # bytes
 
 Vector = tuple[int, int]
 
@@ -109,11 +110,19 @@ def _step(vector: Vector, grid: LensGrid | None, shifts: Vector) -> Step:
     return Step(x=x << halved, y=y << halved, halved=halved)
 
 
+def aligned_zeros(rows: int, columns: int, dtype: type) -> np.ndarray:
+    """An array that starts at a cache line. A vector that lies across two lines takes twice as long."""
+    size = np.dtype(dtype).itemsize
+    memory: np.ndarray = np.zeros(rows * columns + _CACHE_LINE // size, dtype)
+    first = -memory.ctypes.data % _CACHE_LINE // size
+    return memory[first : first + rows * columns].reshape(rows, columns)
+
+
 def new_plane(geometry: Geometry) -> np.ndarray:
     """A plane's samples, as a window into an array that also holds the margin."""
     margin = geometry.margin
     stride = (-(-(geometry.width + 2 * margin) // 32) * 32) | 32  # an odd number of cache lines
-    padded = np.zeros((geometry.height + 2 * margin, stride), np.uint16)
+    padded = aligned_zeros(geometry.height + 2 * margin, stride, np.uint16)
     return padded[margin:-margin, margin : margin + geometry.width]
 
 

@@ -2,20 +2,29 @@
 
 from collections.abc import Callable, Collection
 
-import numpy as np
-
 from lfcodec.core.blocks import Rect
-from lfcodec.core.rows import copy_rect
+from lfcodec.core.rows import copy_samples, store_wide_within
 from lfcodec.core.state import Geometry, Sequence
 from lfcodec.core.team import Team
-from lfcodec.jit import Samples, kernel
+from lfcodec.jit import Samples, inline, kernel
+from lfcodec.jit.simd import WIDE, splat_wide
 
 _BAND_ROWS = 128  # of luma, at least
 
 
-@kernel
-def _copy_samples(source: Samples, target: Samples, width: int, height: int) -> None:
-    copy_rect(source, target, width, height)
+@inline
+def _repeat_in_row(row: Samples, known: Rect, wanted: Rect, period: int) -> None:
+    end, left, right = known.x + known.w, known.x - wanted.x, wanted.x + wanted.w - known.x - known.w
+    if period == 1:
+        for x in range(0, left, WIDE):
+            store_wide_within(row.at(0, wanted.x), 0, x, left, splat_wide(row[known.x]))
+        for x in range(0, right, WIDE):
+            store_wide_within(row.at(0, end), 0, x, right, splat_wide(row[end - 1]))
+        return
+    for x in range(known.x - 1, wanted.x - 1, -1):
+        row[x] = row[x + period]
+    for x in range(end, end + right):
+        row[x] = row[x - period]
 
 
 @kernel
@@ -23,22 +32,19 @@ def repeat_edges(samples: Samples, known: Rect, wanted: Rect, period_x: int, per
     """Fill `wanted` around `known` by repeating the outermost `period` samples."""
     period_x, period_y = min(period_x, known.w), min(period_y, known.h)
     for y in range(known.y, known.y + known.h):
-        row = samples.at(y, 0)
-        for x in range(known.x - 1, wanted.x - 1, -1):
-            row[x] = row[x + period_x if period_x > 1 else known.x]
-        for x in range(known.x + known.w, wanted.x + wanted.w):
-            row[x] = row[x - period_x if period_x > 1 else known.x + known.w - 1]
+        _repeat_in_row(samples.at(y, 0), known, wanted, period_x)
     for y in range(known.y - 1, wanted.y - 1, -1):
-        _copy_samples(samples.at(y + period_y, wanted.x), samples.at(y, wanted.x), wanted.w, 1)
+        copy_samples(samples.at(y + period_y, wanted.x), samples.at(y, wanted.x), wanted.w, 1)
     for y in range(known.y + known.h, wanted.y + wanted.h):
-        _copy_samples(samples.at(y - period_y, wanted.x), samples.at(y, wanted.x), wanted.w, 1)
+        copy_samples(samples.at(y - period_y, wanted.x), samples.at(y, wanted.x), wanted.w, 1)
 
 
 def band_count(sequence: Sequence, team: Team) -> int:
     """One for each thread, if they are high enough: the margin repeats a period of the outer bands' rows."""
     geometries = sequence.geometries
-    fitting = min(geometry.height // geometry.edge_period_y for geometry in geometries)
-    return max(min(team.size, geometries[0].height // _BAND_ROWS, fitting), 1)
+    if (count := min(team.size, geometries[0].height // _BAND_ROWS)) <= 1:
+        return 1
+    return max(min(count, *(geometry.height // geometry.edge_period_y for geometry in geometries)), 1)
 
 
 def band_rows(height: int, band: int, count: int) -> slice:
@@ -60,12 +66,16 @@ def for_each_band(
     team.run(count if planes else 0, run_band)
 
 
-def with_margin(geometry: Geometry, band: Rect) -> Rect:
-    """A band and the margin beside it; for the outer bands, also that above or below."""
-    margin = geometry.margin
-    above, below = margin * (band.y == 0), margin * (band.y + band.h == geometry.height)
-    return Rect(-margin, band.y - above, band.w + 2 * margin, above + band.h + below)
+@kernel
+def with_margin(geometry: Geometry, band: Rect, depth: int) -> Rect:
+    """A band and so much of the margin beside it; for the outer bands, also of that above or below."""
+    above, below = depth * (band.y == 0), depth * (band.y + band.h == geometry.height)
+    return Rect(-depth, band.y - above, band.w + 2 * depth, above + band.h + below)
 
 
-def fill_margin(geometry: Geometry, samples: np.ndarray, band: Rect) -> None:
-    repeat_edges(samples, band, with_margin(geometry, band), geometry.edge_period_x, geometry.edge_period_y)
+@kernel
+def fill_margin(geometry: Geometry, samples: Samples, band: Rect, depth: int) -> None:
+    """Up to `depth` samples from the picture."""
+    repeat_edges(
+        samples, band, with_margin(geometry, band, depth), geometry.edge_period_x, geometry.edge_period_y
+    )

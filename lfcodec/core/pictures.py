@@ -3,7 +3,7 @@
 import numpy as np
 
 from lfcodec.core.blocks import BLOCKS_PER_CTU, CTU_UNITS, Block, Motion
-from lfcodec.core.geometry import ctu_side, new_plane
+from lfcodec.core.geometry import aligned_zeros, ctu_side, new_plane
 from lfcodec.core.state import (
     Coding,
     LevelPlane,
@@ -13,7 +13,7 @@ from lfcodec.core.state import (
     Taps,
     Workspace,
 )
-from lfcodec.jit.simd import LANES
+from lfcodec.jit.simd import LANES, ROOM
 
 CANDIDATE_ROOM = 32
 _BLOCK_BUFFERS = (
@@ -36,7 +36,7 @@ def new_picture(sequence: Sequence) -> Picture:
 
 
 def new_level_planes(shapes: list[tuple[int, int]]) -> list[LevelPlane]:
-    return [LevelPlane(levels=np.zeros((rows, columns + LANES), np.int16)) for rows, columns in shapes]
+    return [LevelPlane(levels=aligned_zeros(rows, columns + ROOM, np.int16)) for rows, columns in shapes]
 
 
 def new_coding(sequence: Sequence) -> Coding:
@@ -45,8 +45,8 @@ def new_coding(sequence: Sequence) -> Coding:
         sequence=sequence,
         blocks=np.zeros(ctus[0] * ctus[1] * BLOCKS_PER_CTU, Block.dtype),
         block_counts=np.zeros(ctus[0] * ctus[1], np.int32),
-        owners=np.zeros(units, np.int32),
-        edges=np.zeros(units, np.uint8),
+        owners=aligned_zeros(units[0], units[1] + ROOM, np.int32)[:, : units[1]],
+        edges=aligned_zeros(units[0], units[1] + ROOM, np.uint8)[:, : units[1]],
         level_planes=new_level_planes(
             [(geometry.height, geometry.width) for geometry in sequence.geometries]
         ),
@@ -55,7 +55,7 @@ def new_coding(sequence: Sequence) -> Coding:
 
 def new_scratch(sequence: Sequence, ctus_high: int = 1) -> np.ndarray:
     side = ctu_side(sequence)
-    return np.zeros((ctus_high * side + LANES, side + 2 * LANES), np.int32)
+    return aligned_zeros(ctus_high * side + LANES, side + ROOM, np.int32)
 
 
 def new_workspace(coding: Coding) -> Workspace:
@@ -66,9 +66,9 @@ def new_workspace(coding: Coding) -> Workspace:
     ws.guide, ws.fit_sums = new_scratch(sequence).astype(np.uint16), np.zeros((4, 4), np.int64)
     ws.flow_sums, ws.flow_shifts = new_scratch(sequence), np.zeros((CTU_UNITS, CTU_UNITS), Motion.dtype)
     cell = max(sequence.unit_w, sequence.unit_h)
-    reach = 2 * ctu_side(sequence) + 8 * cell
+    reach = 2 * ctu_side(sequence) + 8 * cell + ROOM
     ws.border, ws.border_transposed = np.zeros((2, cell + LANES, 2 * reach), np.int32)[:, :, reach:]
-    ws.lines = np.zeros((8, 2 * reach), np.int32)
+    ws.lines = aligned_zeros(8, 2 * reach, np.int32)
     ws.candidates = np.zeros(CANDIDATE_ROOM, Block.dtype)
     ws.candidate_errors, ws.variant = np.zeros(CANDIDATE_ROOM, np.int32), np.zeros(1, Block.dtype)
     ws.predictors = np.zeros(2, Motion.dtype)

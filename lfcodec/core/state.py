@@ -10,6 +10,7 @@ from typing import Annotated
 
 from lfcodec.core.blocks import BLOCKS_PER_CTU, CTU_UNITS, Block, Motion, Rect
 from lfcodec.jit import Bytes, Cursor, Int16s, Ints, Longs, Packed, Samples, Struct, inline
+from lfcodec.jit.simd import WIDE, load_wide, select, store, wide_numbers
 
 SAMPLE_MAX = 65535
 MID_GREY = 32768
@@ -180,6 +181,7 @@ class Workspace(Struct):
     flow_shifts: Cursor[Motion]
     fit_sums: Longs  # see `predict.from_luma`
 
+    filters: Ints  # see `predict.interpolate`
     matrices: Ints  # see `residual.dct`
     sheared: Int16s  # see `residual.shear`
 
@@ -231,9 +233,10 @@ def neighbour_index(ws: Workspace, x: int, y: int) -> int:
 @inline
 def set_owner(coding: Coding, rect: Rect, index: int) -> None:
     owners = coding.owners.at(rect.y, rect.x)
-    for y in range(rect.h):
-        for x in range(rect.w):
-            owners[y, x] = index
+    for x in range(0, rect.w, WIDE):
+        inside = wide_numbers() < rect.w - x
+        for y in range(rect.h):
+            store(owners, y, x, select(inside, index, load_wide(owners, y, x)))
 
 
 @inline

@@ -1,20 +1,18 @@
-"""What the decoder and the encoder both do around a picture's blocks: keep references, and filter.
+"""What the decoder and the encoder both do around a picture's blocks.
 
-Specification 4.2 and 7.2.
+Specification 7.2.
 """
 
-from copy import deepcopy
-from typing import NamedTuple
+from copy import copy
 
 import numpy as np
 
 from lfcodec.bitstream.coefficients import Syntax
 from lfcodec.bitstream.entropy.arithmetic import Coder
-from lfcodec.bitstream.entropy.contexts import ContextMemory, context_families
+from lfcodec.bitstream.entropy.contexts import context_families
 from lfcodec.bitstream.entropy.mixing import new_mixer
 from lfcodec.bitstream.expectation import new_expectation
-from lfcodec.bitstream.filter_syntax import FilterMemory
-from lfcodec.bitstream.headers import MAX_STORED, PictureHeader, SequenceHeader
+from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.core.blocks import Rect
 from lfcodec.core.conversion import export_frame, frame_areas
 from lfcodec.core.geometry import build_sequence, ctu_side, new_plane, picture_offset
@@ -22,25 +20,18 @@ from lfcodec.core.margins import for_each_band, with_margin
 from lfcodec.core.pictures import new_coding, new_picture, new_workspace
 from lfcodec.core.state import LUMA, MID_GREY, NO_BLOCK, Picture, Workspace
 from lfcodec.core.team import Team
+from lfcodec.decoder.history import History
 from lfcodec.decoder.loop_filter import LoopFilter
 from lfcodec.decoder.plugin_calls import PluginCalls, extra_reference_number
-from lfcodec.errors import StreamError
 from lfcodec.frame import Frame
+from lfcodec.predict.interpolate import FILTERS
 from lfcodec.predict.shading import Shading, complete_band, paint_gain, rates_struct
 from lfcodec.residual.dct import all_matrices
 from lfcodec.residual.shear import sheared_matrices
 
 
-class _IntraState(NamedTuple):
-    """What the engine knew just after an intra picture."""
-
-    order: int
-    contexts: ContextMemory
-    filters: FilterMemory
-
-
 class Engine:
-    """Call `begin`, reconstruct the blocks, run `loop_filter`, then `finish`."""
+    """Holds one picture. Call `begin`, code and reconstruct the blocks, run `loop_filter`, then `finish`."""
 
     def __init__(self, header: SequenceHeader, team: Team) -> None:
         self.format, self.team = header.format, team
@@ -48,39 +39,36 @@ class Engine:
         if header.shading:
             self._paint_shading(header.shading)
         self.areas = frame_areas(self.sequence, header.format, picture_offset(header.grid, header.tools))
-        self.coding = new_coding(self.sequence)
-        self.workspaces = [new_workspace(self.coding) for _ in range(team.size)]
-        for ws in self.workspaces:
-            ws.matrices = all_matrices()
-            if header.tools.lens_tree:
-                ws.sheared = sheared_matrices()
         self.plugins = PluginCalls(header, self.sequence, self.areas)
         self._extra_reference = new_picture(self.sequence) if self.plugins.extra_reference else None
-        self.loop_filter = LoopFilter(self.coding, self.workspaces, team, self.plugins)
-        self.stored: list[Picture] = []  # newest first
-        self._spare_pictures: list[Picture] = []
-        self._context_memory = ContextMemory(header.tools.lens_tree)
-        self._intra: _IntraState | None = None  # while its leading pictures are being coded
-        self._leading_left = 0
+        self.history = History(self.sequence)
+        self._allocate()
+
+    def twin(self) -> "Engine":
+        """An engine for another picture of the same stream, which may be coded at the same time."""
+        other = copy(self)
+        other._allocate()
+        return other
+
+    def _allocate(self) -> None:
+        self.coding = new_coding(self.sequence)
+        self.workspaces = [new_workspace(self.coding) for _ in range(self.team.size)]
+        for ws in self.workspaces:
+            ws.filters, ws.matrices = FILTERS, all_matrices()
+            if self.sequence.tools.lens_tree:
+                ws.sheared = sheared_matrices()
+        self.loop_filter = LoopFilter(self.coding, self.workspaces, self.team, self.plugins)
 
     def new_syntax(self, coder: Coder, ws: Workspace) -> Syntax:
         return Syntax(coder=coder, ws=ws, expectation=new_expectation(ctu_side(self.sequence)))
 
-    def begin(self, header: PictureHeader, order: int) -> np.ndarray:
-        """Set `coding` up for a picture, and return the contexts that it starts with."""
-        if header.is_intra:
-            self._end_leading()
-            self._drop(range(0 if header.leading else len(self.stored)))
-            self.loop_filter.forget()
-        if max(header.references + header.dropped, default=-1) >= len(self.stored):
-            raise StreamError("the stream is invalid: a picture names a reference that does not exist")
-        if len(self.stored) - len(header.dropped) + header.is_stored > MAX_STORED:
-            raise StreamError(f"the stream is invalid: it stores more than {MAX_STORED} pictures")
-        picture = self._spare_pictures.pop() if self._spare_pictures else new_picture(self.sequence)
-        picture.order = order
-        references = [self.stored[place] for place in header.references]
-        references.sort(key=lambda other: (abs(other.order - order), other.order))
-        coding, tools = self.coding, self.sequence.tools
+    def begin(self, header: PictureHeader, order: int) -> None:
+        """Set `coding` up for a picture. Pictures begin in coding order."""
+        history, coding, tools = self.history, self.coding, self.sequence.tools
+        picture, *references = history.admit(header, order, self)
+        self.header, self.learning = header, history.learning
+        self.handed_down = history.after_leading if header.leading else None
+        self.loop_filter.memory = self.learning.filters
         coding.pictures, coding.reference_count = [picture, *references], len(references)
         self.plugins.begin(header, order)
         if references and self._extra_reference:
@@ -89,7 +77,6 @@ class Engine:
         inter_hypotheses = 2 + tools.extra_hypotheses if header.allows_bi else 1
         coding.max_hypotheses = tools.self_similarity if header.is_intra else inter_hypotheses
         coding.owners.fill(NO_BLOCK)
-        return self._context_memory.start(header.is_intra, header.context_slot)
 
     def _add_extra_reference(self, extra: Picture, picture: Picture, references: list[Picture]) -> None:
         """It is a guess at the picture itself, so to the kernels it lies at no distance in time."""
@@ -99,40 +86,31 @@ class Engine:
         self.coding.pictures, self.coding.reference_count = [picture, *references, extra], len(references) + 1
         extra.order = extra_reference_number(picture.order)  # for observers; the kernels have their copy
 
+    def first_contexts(self) -> np.ndarray:
+        """Those that the picture's flags start with."""
+        return self.learning.contexts.start(self.header.is_intra, self.header.context_slot)
+
     def set_mixer(self, coder: Coder) -> None:
-        """Call this after `begin`, for the coder that reads or writes the picture."""
+        """For the coder that reads or writes the picture."""
         if self.sequence.tools.mixing:
             coder.mixer, coder.is_mixing = (
-                new_mixer(self._context_memory.corrections, context_families()),
+                new_mixer(self.learning.contexts.corrections, context_families()),
                 True,
             )
+
+    def keep_contexts(self, contexts: np.ndarray) -> None:
+        """Call this after the picture's last flag."""
+        if not self.header.is_intra:
+            self.learning.contexts.finish(self.header.context_slot, contexts)
+        if self.handed_down:
+            self.handed_down.copy_from(self.learning)
 
     def export(self) -> Frame:
         return export_frame(self.coding.pictures[0], self.format, self.sequence, self.areas, self.team)
 
-    def finish(self, header: PictureHeader, contexts: np.ndarray) -> None:
-        picture = self.coding.pictures[0]
-        self._context_memory.finish(header.is_intra, header.context_slot, contexts)
-        self._drop(header.dropped)
-        if header.is_stored:
-            self.prepare_reference(picture)
-        (self.stored if header.is_stored else self._spare_pictures).insert(0, picture)
-        if header.leading:
-            self._intra = _IntraState(
-                picture.order, deepcopy(self._context_memory), self.loop_filter.memory.copy()
-            )
-        self._leading_left = header.leading if header.is_intra else max(self._leading_left - 1, 0)
-        if self._leading_left == 0:
-            self._end_leading()
-
-    def _end_leading(self) -> None:
-        """Forget the leading pictures and all before them, so that a seek can leave them out."""
-        if self._intra is not None:
-            intra, self._intra = self._intra, None
-            self._drop(
-                tuple(place for place, picture in enumerate(self.stored) if picture.order != intra.order)
-            )
-            self._context_memory, self.loop_filter.memory = intra.contexts, intra.filters
+    def finish(self) -> None:
+        if self.header.is_stored:
+            self.prepare_reference(self.coding.pictures[0])
 
     def prepare_reference(self, picture: Picture) -> None:
         sequence = self.sequence
@@ -143,9 +121,6 @@ class Engine:
             )
 
         for_each_band(self.team, sequence, range(sequence.plane_count), prepare)
-
-    def _drop(self, places: range | tuple[int, ...]) -> None:
-        self._spare_pictures += [self.stored.pop(place) for place in reversed(places)]
 
     def _paint_shading(self, shading: Shading) -> None:
         tile, rates, geometries = shading.tile(), rates_struct(shading.rates), self.sequence.geometries
@@ -161,6 +136,6 @@ class Engine:
             self.sequence,
             range(min(self.sequence.plane_count, 2)),
             lambda plane, band: paint_gain(
-                geometries[plane], rates, tile, with_margin(geometries[plane], band)
+                geometries[plane], rates, tile, with_margin(geometries[plane], band, geometries[plane].margin)
             ),
         )

@@ -10,6 +10,7 @@ Specification 24.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +20,11 @@ from lfcodec.bitstream.headers import MAX_STORED, PictureHeader, SequenceHeader
 from lfcodec.core.conversion import export_frame, frame_areas, import_frame
 from lfcodec.core.geometry import build_sequence
 from lfcodec.core.pictures import new_picture
-from lfcodec.core.state import MAX_CODED_QP, MAX_REFERENCES, MID_GREY, SAMPLE_MAX, Picture, Tools
+from lfcodec.core.state import LUMA, MAX_CODED_QP, MAX_REFERENCES, MID_GREY, SAMPLE_MAX, Picture, Tools
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
 from lfcodec.decoder.picture import PictureDecoder
+from lfcodec.decoder.stored_views import StoredView, load_view, store_view
 from lfcodec.errors import StreamError
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.layouts.view_plans import View, ViewPlan, plan_views
@@ -35,11 +37,10 @@ _VIEW_SPACING = 2  # in frames, for ordering references and scaling vectors
 
 @dataclass
 class CodedViews:
-    """One frame as it was coded, residuals as residuals. Bare arrays: a Picture's margin can dwarf a view."""
+    """One frame as it was coded, residuals as residuals."""
 
     order: int
-    samples: dict[View, Frame] = field(default_factory=dict)
-    motion: dict[View, np.ndarray] = field(default_factory=dict)
+    views: dict[View, StoredView] = field(default_factory=dict)
 
 
 def deep_format(format: VideoFormat) -> VideoFormat:
@@ -121,8 +122,7 @@ class Multiview:
             self._load_references(plan, current, frames)
             base = None if plan.base is None else views[plan.base]
             coded = code_view(plan.view, base, self._header_for(plan, header))
-            current.samples[plan.view] = coded
-            current.motion[plan.view] = np.array(self._engine.coding.pictures[0].motion_field)
+            current.views[plan.view] = store_view(coded, self._engine.coding.pictures[0].motion_field)
             views[plan.view] = coded if base is None else _add_difference(coded, base)
         self.stored = [current] * header.is_stored + kept
         return self._join(views)
@@ -132,31 +132,26 @@ class Multiview:
         frames, engine = frames[: plan.frames], self._engine
         sources = [(current, view, _VIEW_SPACING * _distance(plan.view, view)) for view in plan.neighbours]
         sources += [(frame, plan.view, current.order - frame.order) for frame in frames]
-        engine.stored = self._references[: len(sources)]
-        for picture, (frame, view, distance) in zip(engine.stored, sources, strict=True):
+        engine.history.stored = self._references[: len(sources)]
+        for picture, (frame, view, distance) in zip(engine.history.stored, sources, strict=True):
             # Neighbouring views move alike, so one that is coded already knows this view's motion best.
             is_borrowed = frame is not current and plan.neighbours
-            motion = current.motion[plan.neighbours[0]] if is_borrowed else frame.motion[view]
-            self._load(picture, frame.samples[view], motion, distance)
+            mover = current.views[plan.neighbours[0]] if is_borrowed else frame.views[view]
+            self._load(picture, frame.views[view].samples, mover.motion, distance)
         if not sources and plan.base is not None:
-            self._load_zero_residual(current.samples[plan.base].format)
+            self._load_zero_residual(current.views[plan.base])
 
-    def _load_zero_residual(self, format: VideoFormat) -> None:
+    def _load_zero_residual(self, like: StoredView) -> None:
         """The first residual needs some reference, because an intra picture would reset the contexts."""
-        picture = self._references[0]
-        flat = Frame(tuple(np.full(shape, MID_GREY, np.uint16) for shape in format.plane_shapes), format)
-        self._load(picture, flat, np.zeros_like(picture.motion_field), 1)
-        self._engine.stored = [picture]
+        self._load(self._references[0], np.full_like(like.samples, MID_GREY), np.zeros_like(like.motion), 1)
+        self._engine.history.stored = self._references[:1]
 
-    def _load(self, picture: Picture, samples: Frame, motion: np.ndarray, distance: int) -> None:
-        engine = self._engine
-        import_frame(samples, engine.sequence, engine.areas, picture)
-        engine.prepare_reference(picture)
+    def _load(self, picture: Picture, samples: np.ndarray, motion: Any, distance: int) -> None:
+        load_view(self._engine.sequence, samples, motion, self._engine.areas[LUMA], picture)
         picture.order = -distance
-        np.asarray(picture.motion_field)[:] = motion
 
     def _header_for(self, plan: ViewPlan, frame: PictureHeader) -> PictureHeader:
-        count, is_residual = len(self._engine.stored), plan.base is not None
+        count, is_residual = len(self._engine.history.stored), plan.base is not None
         return PictureHeader(
             is_intra=count == 0,
             qp=min(max(frame.qp + plan.qp_offset - _HALF_STEP * is_residual, 0), MAX_CODED_QP),

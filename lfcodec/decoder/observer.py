@@ -10,6 +10,8 @@ from lfcodec.bitstream.entropy.arithmetic import Coder
 class Observer:
     """Does nothing; a subclass overrides what it needs. Arrays are the decoder's own, so copy them."""
 
+    reads_inputs = False  # if not, a filter's inputs are made only where the filter is on
+
     def start_picture(self, reader: Coder) -> None:
         """The references are set up, and no flag has been read."""
 

@@ -74,6 +74,10 @@ class PictureReader:
     def offset(self) -> int:
         return self._tape.offset
 
+    @property
+    def is_pipe(self) -> bool:
+        return self._tape.is_pipe
+
     def read(self) -> CodedPicture | None:
         """The next picture, or None at the end. After a StreamError, only `resume` leads on."""
         if self._repeats_intra and self._intra:

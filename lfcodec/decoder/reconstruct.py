@@ -14,10 +14,10 @@ from lfcodec.core.blocks import (
     child_rect,
     is_empty,
 )
-from lfcodec.core.rows import clip_sample, copy_rect, store_within
+from lfcodec.core.rows import clip_sample, copy_rect, store_wide_within
 from lfcodec.core.state import LUMA, Workspace, first_block_index, levels_at, plane_rect, shape_of
 from lfcodec.jit import Ints, kernel
-from lfcodec.jit.simd import LANES, load
+from lfcodec.jit.simd import WIDE, load_wide
 from lfcodec.predict.flow import has_flow, predict_with_flow
 from lfcodec.predict.from_luma import predict_from_luma
 from lfcodec.predict.inter import predict_inter
@@ -90,9 +90,9 @@ def _add_residual(ws: Workspace, block: Block, rect: Rect, plane: int) -> None:
     )
     samples = coding.pictures[SELF].planes[plane].samples.at(area.y, area.x)
     for y in range(area.h):
-        for x in range(0, area.w, LANES):
-            value = load(samples, y, x) + (load(residual, y, x) << RESIDUAL_SHIFT)
-            store_within(samples, y, x, area.w, clip_sample(value))
+        for x in range(0, area.w, WIDE):
+            value = load_wide(samples, y, x) + (load_wide(residual, y, x) << RESIDUAL_SHIFT)
+            store_wide_within(samples, y, x, area.w, clip_sample(value))
 
 
 @kernel

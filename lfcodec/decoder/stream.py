@@ -8,6 +8,7 @@ from lfcodec.core.team import Team
 from lfcodec.decoder.checked import CheckedDecoder
 from lfcodec.decoder.memory import OutOfMemory, shortage
 from lfcodec.decoder.order import PictureReader
+from lfcodec.decoder.read_ahead import ReadAhead
 from lfcodec.errors import ConfigError, StreamError
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
@@ -21,7 +22,7 @@ def decode(data: bytes) -> list[Frame]:
 
 
 class Decoder:
-    """Decodes bytes, a binary file or a pipe, reading no further ahead than it must.
+    """Decodes bytes, a binary file or a pipe. In a pipe it reads no further ahead than it must.
 
     `threads=0` uses every core. Damage raises StreamError after the frames that precede it. With
     `keep_going` it does not: decoding resumes as soon as it can, `errors` says what was lost, and
@@ -33,7 +34,10 @@ class Decoder:
             raise ConfigError(f"the thread count must be 0 (all cores) or more, not {threads}")
         self._reader = PictureReader(as_file(source))
         self._team, self._keep_going = Team(threads), keep_going
-        self._pictures: CheckedDecoder | None = CheckedDecoder(self._reader.header, self._team)
+        # Recovery needs the reader to stand at the damage, and a live pipe may have no next picture yet.
+        may_read_ahead = not (keep_going or self._reader.is_pipe)
+        checked = CheckedDecoder(self._reader.header, self._team)
+        self._ahead: ReadAhead | None = ReadAhead(self._reader, checked, may_read_ahead)
         self._passes = 0
         self.errors: list[StreamError] = []
         self.frame_number: int | None = None
@@ -62,7 +66,7 @@ class Decoder:
         return self._numbered(start, self._passes)
 
     def close(self) -> None:
-        self._pictures = None
+        self._ahead = None
         self._team.close()
         self._reader.close()
 
@@ -73,42 +77,42 @@ class Decoder:
         self.close()
 
     def _numbered(self, start: int, this_pass: int) -> Iterator[Frame]:
-        pictures = self._still_open(this_pass)
+        ahead = self._still_open(this_pass)
+        ahead.drain()
         self.errors = []
         try:
             self._reader.seek(start)
-            for number, frame in self._in_display_order(pictures, start):
+            for number, frame in self._in_display_order(ahead, start):
                 self.frame_number = number
                 yield frame
                 self._still_open(this_pass)
         except MemoryError:
             raise OutOfMemory(f"at byte {self._reader.offset}: {shortage(self.format)}") from None
 
-    def _still_open(self, this_pass: int) -> CheckedDecoder:
-        if self._pictures is None:
+    def _still_open(self, this_pass: int) -> ReadAhead:
+        if self._ahead is None:
             raise ConfigError("the decoder is closed")
         if this_pass != self._passes:
             raise ConfigError("a later call of frames() has taken over this decoder")
-        return self._pictures
+        return self._ahead
 
-    def _in_display_order(self, pictures: CheckedDecoder, due: int) -> Iterator[tuple[int, Frame]]:
+    def _in_display_order(self, ahead: ReadAhead, due: int) -> Iterator[tuple[int, Frame]]:
         waiting: dict[int, Frame] = {}  # decoded, but not yet due; the picture header bounds how many
         while True:
             try:
-                if (picture := self._reader.read()) is None:
+                if (decoded := ahead.next(len(waiting))) is None:
                     return
-                frame = pictures.decode(picture, len(waiting))
             except StreamError as error:
                 if not self._keep_going or isinstance(error, OutOfMemory | MissingPlugin):
                     raise
-                resumed = self._recover(error, due, waiting, pictures.has_intra)
+                resumed = self._recover(error, due, waiting, ahead.pictures.has_intra)
                 for number in sorted(waiting):
                     yield number, waiting.pop(number)
                     due = number + 1
                 due = max(due, resumed or 0)
                 continue
-            if picture.frame >= due:
-                waiting[picture.frame] = frame
+            if decoded.number >= due:
+                waiting[decoded.number] = decoded.frame
             while due in waiting:
                 yield due, waiting.pop(due)
                 due += 1

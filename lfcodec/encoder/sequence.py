@@ -1,8 +1,10 @@
 """Schedules a sequence's pictures: collects frames until a hierarchy can be planned, and codes it."""
 
 import sys
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.bitstream.packets import PICTURE, SYNC, make_packet
@@ -10,10 +12,12 @@ from lfcodec.config import EncoderConfig
 from lfcodec.core.state import Picture, Tools
 from lfcodec.core.team import Team
 from lfcodec.encoder.analysis.colour_balance import chroma_qp_offset
-from lfcodec.encoder.analysis.lookahead import REACH, Lookahead
+from lfcodec.encoder.analysis.lookahead import REACH, Lookahead, load_source
+from lfcodec.encoder.blocks.decider import Decider
 from lfcodec.encoder.blocks.setup import new_effort
 from lfcodec.encoder.gop import Plan, Structure, plan_channel, plan_hierarchy, plan_intra, plan_low_delay
 from lfcodec.encoder.picture import PictureEncoder
+from lfcodec.encoder.pipeline import Collect, Pipeline
 from lfcodec.encoder.quality import Cascade
 from lfcodec.encoder.rate_control import RateControl
 from lfcodec.encoder.search import search_for
@@ -39,6 +43,12 @@ class CodedFrame:
     kind: str  # "I", "P" or "B"
 
 
+class _Started(NamedTuple):
+    plan: Plan
+    header: PictureHeader
+    collect: Collect
+
+
 class SequenceEncoder:
     def __init__(
         self,
@@ -50,10 +60,12 @@ class SequenceEncoder:
     ) -> None:
         self._config, self._switches, self._on_frame = config, config.switches(), on_frame
         effort = new_effort(self._switches, search_for(config), drives_rays=bool(config.me))
-        self._pictures = PictureEncoder(header, team, effort, self._switches)
+        pictures = PictureEncoder(header, team, effort, self._switches)
         if isinstance(config, WeightedConfig):
-            self._pictures.weigh_errors(config.weights)
-        self._lookahead = Lookahead(self._pictures.engine, self._pictures.deciders)
+            pictures.weigh_errors(config.weights)
+        self._engine, self._lookahead = pictures.engine, Lookahead()
+        # Only a hierarchy has pictures that wait together, and a bitrate sets each QP from the sizes before.
+        self._pipeline = Pipeline(pictures, may_overlap=config.gop == "ra" and not config.bitrate)
         self._references = _reference_count(config, header.tools)
         self._stride = header.format.stack.channel_stride if header.format.stack else 1
         self._structure = self._choose_structure(bool(header.tools.open_periods))
@@ -64,7 +76,8 @@ class SequenceEncoder:
         )
         self._frames: dict[int, Frame] = {}  # those not yet coded, and the last few that are
         self._coded: dict[int, CodedFrame] = {}  # until they are due
-        self._received = self._next_to_show = start
+        self._planned: set[int] = set()  # the frames after `_next_to_plan` that have been started
+        self._received = self._next_to_plan = self._next_to_show = start
         self._keys: list[int] = []  # the last two of this period
         self._wanted = range(sys.maxsize)  # the frames whose pictures go into the stream
 
@@ -98,7 +111,7 @@ class SequenceEncoder:
         number, structure = self._received, self._structure
         self._frames[number], self._received = frame, number + 1
         if structure.gop != "ra":
-            return self._code(self._plan_in_order(number))
+            return self._code([self._plan_in_order(number)])
         ends_closed_period = not structure.is_open and structure.is_intra(number + 1)
         return self._code_through(number if ends_closed_period else number - REACH, is_end=False)
 
@@ -128,7 +141,7 @@ class SequenceEncoder:
                 plans = self._plan_hierarchy(min(last, limit))
             else:
                 break
-            data += b"".join([self._code(plan) for plan in plans])
+            data += self._code(plans)
         return data
 
     def _plan_hierarchy(self, last: int) -> list[Plan]:
@@ -138,9 +151,9 @@ class SequenceEncoder:
         return plan_hierarchy(key, last, earlier, self._references, is_intra)
 
     def statistics(self) -> dict:
-        tools = self._pictures.engine.sequence.tools
+        tools = self._engine.sequence.tools
         searches, points, distance = (
-            sum(getattr(d.statistics, name) for d in self._pictures.deciders)
+            sum(getattr(d.statistics, name) for d in self._deciders())
             for name in ("searches", "points", "distance")
         )
         result = {
@@ -151,79 +164,100 @@ class SequenceEncoder:
         result["asp"] = points / max(searches, 1)
         return result | ({"ape": distance / max(searches, 1)} if self._switches.measure_ape else {})
 
-    def _code(self, plan: Plan) -> bytes:
-        data, reconstruction, header = self._attempt(plan)
-        while self._rate and self._rate.wants_retry(plan, header.qp, len(data)):
-            data, reconstruction, header = self._attempt(plan)
+    def _deciders(self) -> list[Decider]:
+        return [d for encoder in self._pipeline.encoders for d in encoder.deciders]
+
+    def _code(self, plans: list[Plan]) -> bytes:
+        """Pictures are started as far ahead as the pipeline takes them, and collected in order."""
+        started: deque[_Started] = deque()
+        packets = []
+        for plan in plans:
+            started.append(self._start(plan))
+            self._note_planned(plan.frame)
+            if len(started) == self._pipeline.depth:
+                packets.append(self._collect(started.popleft()))
+        return b"".join(packets + [self._collect(picture) for picture in started])
+
+    def _note_planned(self, frame: int) -> None:
+        self._planned.add(frame)
+        while self._next_to_plan in self._planned:
+            self._planned.remove(self._next_to_plan)
+            self._next_to_plan += 1
+
+    def _start(self, plan: Plan) -> _Started:
+        base_qp = self._rate.base_qp(plan) if self._rate else self._config.qp
+        source, engine = self._prepare_source(plan, base_qp), self._engine
+        is_still = plan.layer == 0 and not plan.kept
+        header = self._header_for(plan, base_qp if is_still else self._cascade.qp(base_qp, plan.layer))
+        if (
+            engine.sequence.tools.chroma_qp and not engine.sequence.tools.mosaic
+        ):  # a mosaic's colours count alike
+            header = replace(header, chroma_offset=chroma_qp_offset(source, header.qp, engine.format))
+        return _Started(plan, header, self._pipeline.start(header))
+
+    def _collect(self, started: _Started) -> bytes:
+        plan, header, collect = started
+        payload, reconstruction = collect()
+        payload += self.trailers.get(plan.frame, b"")
+        data = (SYNC if header.is_intra else b"") + make_packet(PICTURE, payload)
+        if self._rate and self._rate.wants_retry(plan, header.qp, len(data)):
+            return self._collect(self._start(plan))
         if self._rate:
             self._rate.record(plan, header.qp, len(data))
-        qp = header.qp
         kind = "I" if header.is_intra else "B" if header.allows_bi else "P"
-        self._coded[plan.frame] = CodedFrame(
-            plan.frame, self._frames[plan.frame], reconstruction, len(data), qp, kind
+        self._show(
+            CodedFrame(plan.frame, self._frames[plan.frame], reconstruction, len(data), header.qp, kind)
         )
+        return data if plan.frame in self._wanted else b""
+
+    def _show(self, coded: CodedFrame) -> None:
+        self._coded[coded.index] = coded
         while self._next_to_show in self._coded:
             self._on_frame(self._coded.pop(self._next_to_show))
             self._frames.pop(self._next_to_show - REACH, None)
             self._next_to_show += 1
-        return data if plan.frame in self._wanted else b""
-
-    def _attempt(self, plan: Plan) -> tuple[bytes, Frame, PictureHeader]:
-        base_qp, tools = (
-            self._rate.base_qp(plan) if self._rate else self._config.qp,
-            self._pictures.engine.sequence.tools,
-        )
-        source = self._prepare_source(plan, base_qp)
-        is_still = plan.layer == 0 and not plan.kept
-        header = self._header_for(plan, base_qp if is_still else self._cascade.qp(base_qp, plan.layer))
-        if tools.chroma_qp and not tools.mosaic:  # a mosaic's colours all count alike
-            header = replace(
-                header, chroma_offset=chroma_qp_offset(source, header.qp, self._pictures.engine.format)
-            )
-        payload, reconstruction = self._pictures.encode(source, header)
-        payload += self.trailers.get(plan.frame, b"")
-        return (SYNC if header.is_intra else b"") + make_packet(PICTURE, payload), reconstruction, header
 
     def _prepare_source(self, plan: Plan, base_qp: int) -> Picture:
         """A key frame is matched with those around it, to denoise it and to see how still the scene is.
 
         From past frames alone, as in low delay, the filter would only make the picture lag.
         """
-        source, switches = self._lookahead.load(self._frames[plan.frame], plan.frame), self._switches
-        if (
-            self._structure.gop != "ra"
-            or plan.layer > 1
-            or not (switches.temporal_filter or switches.adaptive_qp)
-        ):
-            return source
-        filtered, stillness = source, 0.0
-        if neighbours := self._neighbours(plan.frame):
-            filtered, stillness = self._lookahead.filter(source, neighbours, base_qp)
-        if switches.adaptive_qp:
+        (encoder, source), switches = self._pipeline.next_desk(), self._switches
+        is_matched = (
+            self._structure.gop == "ra"
+            and plan.layer <= 1
+            and (switches.temporal_filter or switches.adaptive_qp)
+        )
+        frames, stillness = self._frames_around(plan.frame) if is_matched else {}, 0.0
+        if len(frames) > 1:
+            source.order = plan.frame
+            stillness = self._lookahead.filter(encoder.engine, encoder.deciders, frames, source, base_qp)
+        if len(frames) <= 1 or not switches.temporal_filter:
+            load_source(self._frames[plan.frame], plan.frame, encoder.engine, source)
+        if is_matched and switches.adaptive_qp:
             self._cascade.follow(stillness)
-        return filtered if switches.temporal_filter else source
+        return source
 
-    def _neighbours(self, frame: int) -> dict[int, Frame]:
+    def _frames_around(self, frame: int) -> dict[int, Frame]:
         """The frames that the temporal filter may use. A closed period keeps to its own."""
         structure = self._structure
         return {
             number: self._frames[number]
             for number in range(frame - REACH, frame + REACH + 1)
-            if number != frame
-            and number in self._frames
+            if number in self._frames
             and (structure.is_open or structure.period_start(number) == structure.period_start(frame))
         }
 
     def _header_for(self, plan: Plan, qp: int) -> PictureHeader:
         if plan.layer == 0:
-            leading = plan.frame - self._next_to_show
+            leading = max(plan.frame - self._next_to_plan, 0)  # a picture that is coded again has none
             return PictureHeader(
                 position=plan.frame, qp=qp, leading=leading, is_stored=plan.frame in plan.kept
             )
-        stored = [picture.order for picture in self._pictures.engine.stored]
+        stored = [picture.order for picture in self._engine.history.stored]
         return PictureHeader(
             is_intra=False,
-            position=plan.frame - self._next_to_show,
+            position=plan.frame - self._next_to_plan,
             qp=qp,
             allows_bi=self._switches.hypotheses > 1,
             context_slot=plan.layer,

@@ -11,14 +11,27 @@ Specification 15.
 
 import numpy as np
 
-from lfcodec.core.blocks import CTU_UNITS, QUAD, SELF, Block, Rect, child_rect, is_empty
-from lfcodec.core.rows import clip_sample
-from lfcodec.core.state import LUMA, Coding, Workspace, first_block_index, plane_qp, plane_rect
+from lfcodec.core.blocks import CTU_UNITS, PIXEL_UNIT, QUAD, SELF, Block, Rect, child_rect, is_empty
+from lfcodec.core.rows import clip_sample, store_wide_within
+from lfcodec.core.state import Coding, Workspace, ctu_rect, first_block_index, plane_qp, plane_rect
 from lfcodec.jit import Cursor, Vec, inline, kernel
-from lfcodec.jit.simd import LANES, lane_bits, load, select, splat, store, transpose_tile
+from lfcodec.jit.simd import (
+    LANES,
+    WIDE,
+    lane_bits,
+    load,
+    load_wide,
+    select,
+    splat,
+    splat_wide,
+    store,
+    transpose_tile,
+    wide_numbers,
+)
 from lfcodec.residual.quantise import quantiser_step
 
 LEFT_EDGE, TOP_EDGE, HAS_LEVELS = 1, 2, 4
+_EVERY_PLANE = 0b010101
 _LIMIT_PER_STEP = np.array([0, 24, 32])  # by strength, in 1/256 of the quantiser step
 
 
@@ -31,9 +44,10 @@ def _mark_transform_blocks(coding: Coding, block: Block, rect: Rect, number: int
                 _mark_transform_blocks(coding, block, child, 4 * number + 1 + index)
         return
     edges, coded = coding.edges.at(rect.y, rect.x), HAS_LEVELS * ((block.luma_coded >> number) & 1)
-    for y in range(rect.h):
-        for x in range(rect.w):
-            edges[y, x] = coded | (0 if x else LEFT_EDGE) | (0 if y else TOP_EDGE)
+    for x in range(0, rect.w, WIDE):
+        marks = select(wide_numbers() + x, coded, coded | LEFT_EDGE)
+        for y in range(rect.h):
+            store_wide_within(edges, y, x, rect.w, marks if y else marks | TOP_EDGE)
 
 
 @inline
@@ -46,20 +60,37 @@ def _moves_differently(first: Block, second: Block) -> bool:
 
 
 @kernel
-def _edge_limit(coding: Coding, plane: int, x: int, y: int, edge: int) -> int:
-    """How far samples may move at a unit's left or top edge; 0 leaves the edge alone."""
-    other_x, other_y = (x - 1, y) if edge == LEFT_EDGE else (x, y - 1)
-    own, other = coding.owners[y, x], coding.owners[other_y, other_x]
+def _strengths(coding: Coding, own: int, other: int, has_levels: bool) -> int:
+    """Of the edge between two blocks: two bits for each plane. 0 leaves the edge alone."""
     first, second = coding.blocks[other], coding.blocks[own]
-    if plane == LUMA:
-        is_coded = (coding.edges[y, x] | coding.edges[other_y, other_x]) & HAS_LEVELS
-    else:
-        is_coded = own != other and ((first.chroma_coded | second.chroma_coded) >> plane) & 1
-    strength = 2 if first.is_intra or second.is_intra else 1 if is_coded else 0
-    if strength == 0 and own != other and _moves_differently(first, second):
-        strength = 1
-    step = 2 * quantiser_step(plane_qp(coding, coding.sequence.geometries[plane]), 0)  # in 16-bit samples
-    return (step * _LIMIT_PER_STEP[strength]) >> 8
+    if first.is_intra or second.is_intra:
+        return 2 * _EVERY_PLANE
+    if own == other:
+        return int(has_levels)
+    if _moves_differently(first, second):
+        return _EVERY_PLANE
+    coded = first.chroma_coded | second.chroma_coded
+    return int(has_levels) | (((coded >> 1) & 1) << 2) | (((coded >> 2) & 1) << 4)
+
+
+@kernel
+def _find_strengths(ws: Workspace, units: Rect, edge: int) -> int:
+    """Put those of a column or row of units in row 1 of `ws.lines`, and return the bits that any has."""
+    coding, found, strengths, latest = ws.coding, 0, 0, (-1, -1, False)
+    owners, edges = coding.owners.at(units.y, units.x), coding.edges.at(units.y, units.x)
+    down, right = (1, 0) if edge == LEFT_EDGE else (0, 1)  # along the edge; the other side lies across it
+    for n in range(units.w * units.h):
+        y, x = n * down, n * right
+        sides = (
+            int(owners[y, x]),
+            int(owners[y - right, x - down]),
+            ((edges[y, x] | edges[y - right, x - down]) & HAS_LEVELS) != 0,
+        )
+        if sides != latest:
+            strengths, latest = _strengths(coding, sides[0], sides[1], sides[2]), sides
+        ws.lines[1, n] = strengths if edges[y, x] & edge else 0
+        found |= ws.lines[1, n]
+    return found
 
 
 @inline
@@ -95,19 +126,14 @@ def _filter_lines(at: Cursor, limit: Vec) -> None:
 
 
 @kernel
-def _find_limits(ws: Workspace, plane: int, units: Rect, edge: int) -> bool:
-    """Put the limit of each line of a column or row of units in `ws.lines`; say if any is not zero."""
-    coding, limits, is_needed = ws.coding, ws.lines, False
-    start = plane_rect(coding.sequence, units, plane)
-    for n in range(units.w * units.h):
-        unit = Rect(units.x, units.y + n, 1, 1) if edge == LEFT_EDGE else Rect(units.x + n, units.y, 1, 1)
-        limit = _edge_limit(coding, plane, unit.x, unit.y, edge) if coding.edges[unit.y, unit.x] & edge else 0
-        area = plane_rect(coding.sequence, unit, plane)
-        first = area.y - start.y if edge == LEFT_EDGE else area.x - start.x
-        store(limits, 0, first, splat(limit))  # the next unit overwrites what is too much
-        is_needed = is_needed or limit != 0
-    store(limits, 0, start.h if edge == LEFT_EDGE else start.w, splat(0))
-    return is_needed
+def _find_limits(ws: Workspace, plane: int, count: int, lines_per_unit: int) -> None:
+    """Put in row 0 of `ws.lines` how far the samples of each line may move."""
+    lines, geometry = ws.lines, ws.coding.sequence.geometries[plane]
+    step = 2 * quantiser_step(plane_qp(ws.coding, geometry), 0)  # in 16-bit samples
+    for n in range(count):
+        limit = (step * _LIMIT_PER_STEP[(lines[1, n] >> (2 * plane)) & 3]) >> 8
+        store(lines, 0, n * lines_per_unit, splat(limit))  # the next unit overwrites what is too much
+    store(lines, 0, count * lines_per_unit, splat(0))
 
 
 @inline
@@ -119,7 +145,8 @@ def _is_filtered(position: int, size: int) -> bool:
 @kernel
 def _filter_left_edges(ws: Workspace, plane: int, units: Rect) -> None:
     geometry, area = ws.coding.sequence.geometries[plane], plane_rect(ws.coding.sequence, units, plane)
-    if _is_filtered(area.x, geometry.width) and _find_limits(ws, plane, units, LEFT_EDGE):
+    if _is_filtered(area.x, geometry.width):
+        _find_limits(ws, plane, units.h, PIXEL_UNIT >> geometry.shift_y)
         samples, tile = ws.coding.pictures[SELF].planes[plane].samples.at(area.y, area.x - 4), ws.transposed
         for y in range(0, area.h, LANES):
             if lane_bits(load(ws.lines, 0, y)):
@@ -131,43 +158,63 @@ def _filter_left_edges(ws: Workspace, plane: int, units: Rect) -> None:
 @kernel
 def _filter_top_edges(ws: Workspace, plane: int, units: Rect) -> None:
     geometry, area = ws.coding.sequence.geometries[plane], plane_rect(ws.coding.sequence, units, plane)
-    if _is_filtered(area.y, geometry.height) and _find_limits(ws, plane, units, TOP_EDGE):
+    if _is_filtered(area.y, geometry.height):
+        _find_limits(ws, plane, units.w, PIXEL_UNIT >> geometry.shift_x)
         samples = ws.coding.pictures[SELF].planes[plane].samples.at(area.y, area.x)
         for x in range(0, area.w, LANES):
             if lane_bits(load(ws.lines, 0, x)):
                 _filter_lines(samples.at(0, x), load(ws.lines, 0, x))
 
 
+@kernel
+def _filter_edge(ws: Workspace, units: Rect, edge: int) -> None:
+    found = _find_strengths(ws, units, edge)
+    for plane in range(ws.coding.sequence.plane_count):
+        if (found >> (2 * plane)) & 3:
+            if edge == LEFT_EDGE:
+                _filter_left_edges(ws, plane, units)
+            else:
+                _filter_top_edges(ws, plane, units)
+
+
 @inline
-def _has_edge(coding: Coding, units: Rect, edge: int) -> bool:
-    found = 0
-    for y in range(units.y, units.y + units.h):
-        for x in range(units.x, units.x + units.w):
-            found |= coding.edges[y, x]
-    return (found & edge) != 0
+def _columns_with(coding: Coding, units: Rect, edge: int) -> int:
+    """Bit x is set if a unit in that column has the edge."""
+    columns = 0
+    for x in range(0, units.w, WIDE):
+        marks = splat_wide(0)
+        for y in range(units.h):
+            marks |= load_wide(coding.edges, units.y + y, units.x + x)
+        columns |= lane_bits(marks & edge) << x
+    return columns & ((1 << units.w) - 1)
 
 
 @kernel
-def deblock_row(ws: Workspace, row: int) -> None:
+def _deblock_row(ws: Workspace, row: int) -> None:
     """First pass: the vertical edges of a row of CTUs, left to right."""
-    coding, sequence, top = ws.coding, ws.coding.sequence, row * CTU_UNITS
+    coding, sequence = ws.coding, ws.coding.sequence
     for column in range(sequence.ctus_x):
-        first = first_block_index(sequence, row, column)
+        first, ctu = first_block_index(sequence, row, column), ctu_rect(sequence, row, column)
         for index in range(first, first + coding.block_counts[row * sequence.ctus_x + column]):
             _mark_transform_blocks(coding, coding.blocks[index], coding.blocks[index].rect, 0)
-    for x in range(1, sequence.units_x):
-        units = Rect(x, top, 1, min(CTU_UNITS, sequence.units_y - top))
-        if _has_edge(coding, units, LEFT_EDGE):
-            for plane in range(sequence.plane_count):
-                _filter_left_edges(ws, plane, units)
+        columns = _columns_with(coding, ctu, LEFT_EDGE)
+        for x in range(0 if column else 1, ctu.w):
+            if (columns >> x) & 1:
+                _filter_edge(ws, Rect(ctu.x + x, ctu.y, 1, ctu.h), LEFT_EDGE)
 
 
 @kernel
-def deblock_column(ws: Workspace, column: int) -> None:
-    """Second pass: the horizontal edges of a column of CTUs, top to bottom."""
-    sequence, left = ws.coding.sequence, column * CTU_UNITS
+def deblock_columns(ws: Workspace, first: int, end: int) -> None:
+    """Second pass: the horizontal edges of some columns of CTUs, top to bottom."""
+    sequence = ws.coding.sequence
     for y in range(1, sequence.units_y):
-        units = Rect(left, y, min(CTU_UNITS, sequence.units_x - left), 1)
-        if _has_edge(ws.coding, units, TOP_EDGE):
-            for plane in range(sequence.plane_count):
-                _filter_top_edges(ws, plane, units)
+        for left in range(first * CTU_UNITS, end * CTU_UNITS, CTU_UNITS):
+            units = Rect(left, y, min(CTU_UNITS, sequence.units_x - left), 1)
+            if _columns_with(ws.coding, units, TOP_EDGE):
+                _filter_edge(ws, units, TOP_EDGE)
+
+
+@kernel
+def deblock_rows(ws: Workspace, first: int, end: int) -> None:
+    for row in range(first, end):
+        _deblock_row(ws, row)

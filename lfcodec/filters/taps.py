@@ -6,9 +6,10 @@ how far to trust each tap, so a tap needs only to be right more often than not. 
 Specification 31.3.
 """
 
-from lfcodec.core.rows import first_lanes
-from lfcodec.jit import Cursor, Ints, Samples, Struct, Vec, inline, kernel
-from lfcodec.jit.simd import LANES, load, splat, store, total
+import numpy as np
+
+from lfcodec.jit import Cursor, Ints, Samples, Struct, Tile, inline, kernel
+from lfcodec.jit.simd import column_sums, load_tile, splat_tile, store, total
 
 TILE = 8
 LARGEST_TAP = 32767
@@ -19,13 +20,14 @@ OWN, MATCHED, MATCHED_DETAIL, GUIDE, OTHER = range(5)
 INPUT_COUNT = 5
 PAIR, RING, SLOPE, ESTIMATE, BAND, ALONG_AXES, ALONG_DIAGONALS, ALIKE, REGRESSION = range(9)
 
+_UNLIMITED = 2 * LARGEST_TAP + 1
+_AROUND = np.array([(x, y) for y in (-1, 0, 1) for x in (-1, 0, 1) if x or y])
 _STEERING_BITS = 7
 _GRADIENT_SHIFT = 5  # keeps a tile's sums of squares within 32 bits
 _BAND_BITS = 13
 _LIKENESS_BITS = 6
 _LIKENESS_SHIFT = 7  # guide samples that differ by 1/8 of the range are not alike at all
 _REGRESSION_BITS = 8
-_REGRESSION_BORDER = 4
 _FLAT_GUIDE = 2048  # a variance, on the scale of the gradients, below which the guide says little
 
 
@@ -52,101 +54,98 @@ class TapSet(Struct):
 
 
 @inline
-def _pair(at: Samples, row: int, x: int, y: int, limit: int) -> Vec:
-    centre = load(at, row, 0)
-    first, second = load(at, row + y, x) - centre, load(at, row - y, -x) - centre
-    return min(max(first, -limit), limit) + min(max(second, -limit), limit)
+def tile_sum(tile: Tile) -> int:
+    return total(column_sums(tile))
 
 
 @inline
-def _steering(at: Samples, noise: int) -> tuple[int, int]:
-    """How much more the tile varies across than down, and along one diagonal than along the other."""
-    across = down = mixed = splat(0)
-    for row in range(TILE):
-        slope_x = (load(at, row, 1) - load(at, row, -1)) >> _GRADIENT_SHIFT
-        slope_y = (load(at, row + 1, 0) - load(at, row - 1, 0)) >> _GRADIENT_SHIFT
-        across, down, mixed = across + slope_x * slope_x, down + slope_y * slope_y, mixed + slope_x * slope_y
-    whole = total(across + down) + ((noise * noise) >> 2) + 1
-    return (total(across - down) << _STEERING_BITS) // whole, ((2 * total(mixed)) << _STEERING_BITS) // whole
+def _steering(own: Samples, kind: int, noise: int) -> int:
+    """How much more the tile varies across than down, or along one diagonal than along the other."""
+    slope_x = (load_tile(own, 0, 1) - load_tile(own, 0, -1)) >> _GRADIENT_SHIFT
+    slope_y = (load_tile(own, 1, 0) - load_tile(own, -1, 0)) >> _GRADIENT_SHIFT
+    across, down = slope_x * slope_x, slope_y * slope_y
+    lean = across - down if kind == ALONG_AXES else 2 * slope_x * slope_y
+    return (tile_sum(lean) << _STEERING_BITS) // (tile_sum(across + down) + ((noise * noise) >> 2) + 1)
 
 
 @inline
-def _pull_if_alike(own: Samples, guide: Samples, row: int, x: int, y: int) -> Vec:
-    distance = abs(load(guide, row + y, x) - load(guide, row, 0)) >> _LIKENESS_SHIFT
+def _pair(at: Samples, x: int, y: int, centre: Tile, limit: int) -> Tile:
+    """The samples at (x, y) and opposite, each held within `limit` of the centre."""
+    first, second = load_tile(at, y, x), load_tile(at, -y, -x)
+    if limit == _UNLIMITED:
+        return first + second
+    low, high = centre - limit, centre + limit
+    return min(max(first, low), high) + min(max(second, low), high)
+
+
+@inline
+def _pull_if_alike(own: Samples, guide: Samples, x: int, y: int) -> Tile:
+    distance = abs(load_tile(guide, y, x) - load_tile(guide, 0, 0)) >> _LIKENESS_SHIFT
     likeness = max((1 << _LIKENESS_BITS) - distance, 0)
-    return (load(own, row + y, x) - load(own, row, 0)) * ((likeness * likeness) >> _LIKENESS_BITS)
-
-
-@kernel
-def _alike(own: Samples, guide: Samples, reach: int, out: Ints) -> None:
-    """The pull towards those of eight neighbours that look alike in the guide."""
-    for row in range(TILE):
-        pull = splat(0)
-        for y in range(-reach, reach + 1, reach):
-            pull += _pull_if_alike(own, guide, row, -reach, y) + _pull_if_alike(own, guide, row, reach, y)
-        pull += _pull_if_alike(own, guide, row, 0, -reach) + _pull_if_alike(own, guide, row, 0, reach)
-        store(out, row, 0, pull >> _LIKENESS_BITS)
-
-
-@kernel
-def _regression(own: Samples, guide: Samples, border: int, out: Ints) -> None:
-    """The way to the straight line that best predicts the plane from the guide, around this tile."""
-    side = TILE + 2 * border
-    owns = guides = squares = products = splat(0)
-    for x in range(-border, TILE + border, LANES):
-        inside = first_lanes(TILE + border - x)
-        for y in range(-border, TILE + border):
-            a, b = (
-                (load(own, y, x) >> _GRADIENT_SHIFT) & inside,
-                (load(guide, y, x) >> _GRADIENT_SHIFT) & inside,
-            )
-            owns, guides, squares, products = owns + a, guides + b, squares + b * b, products + a * b
-    count, own_sum, guide_sum = side * side, total(owns), total(guides)
-    variance = count * total(squares) - guide_sum * guide_sum + count * count * _FLAT_GUIDE
-    slope = ((count * total(products) - own_sum * guide_sum) << _REGRESSION_BITS) // variance
-    own_mean, guide_mean = (own_sum << _GRADIENT_SHIFT) // count, (guide_sum << _GRADIENT_SHIFT) // count
-    for row in range(TILE):
-        predicted = own_mean + (((load(guide, row, 0) - guide_mean) * slope) >> _REGRESSION_BITS)
-        store(out, row, 0, predicted - load(own, row, 0))
+    return (load_tile(own, y, x) - load_tile(own, 0, 0)) * ((likeness * likeness) >> _LIKENESS_BITS)
 
 
 @inline
-def _one_tap(tap: Tap, at: Samples, own: Samples, limit: int, steering: int, out: Ints) -> None:
+def _alike(own: Samples, guide: Samples, reach: int) -> Tile:
+    """The pull towards those of eight neighbours that look alike in the guide."""
+    pull = splat_tile(0)
+    for index in range(len(_AROUND)):
+        pull += _pull_if_alike(own, guide, reach * _AROUND[index, 0], reach * _AROUND[index, 1])
+    return pull >> _LIKENESS_BITS
+
+
+@inline
+def _regression(own: Samples, guide: Samples, border: int) -> Tile:
+    """The way to the straight line that best predicts the plane from the guide, around this tile.
+
+    The border must be a multiple of half a tile.
+    """
+    owns = guides = squares = products = splat_tile(0)
+    for y in range(-border, TILE + border, TILE):
+        for x in range(-border, TILE + border, TILE):
+            a, b = load_tile(own, y, x) >> _GRADIENT_SHIFT, load_tile(guide, y, x) >> _GRADIENT_SHIFT
+            owns, guides, squares, products = owns + a, guides + b, squares + b * b, products + a * b
+    count, own_sum, guide_sum = (TILE + 2 * border) * (TILE + 2 * border), tile_sum(owns), tile_sum(guides)
+    variance = count * tile_sum(squares) - guide_sum * guide_sum + count * count * _FLAT_GUIDE
+    slope = ((count * tile_sum(products) - own_sum * guide_sum) << _REGRESSION_BITS) // variance
+    own_mean, guide_mean = (own_sum << _GRADIENT_SHIFT) // count, (guide_sum << _GRADIENT_SHIFT) // count
+    predicted = own_mean + (((load_tile(guide, 0, 0) - guide_mean) * slope) >> _REGRESSION_BITS)
+    return predicted - load_tile(own, 0, 0)
+
+
+@inline
+def _unscaled(tap: Tap, at: Samples, own: Samples, limit: int, noise: int) -> Tile:
     x, y, kind = tap.x, tap.y, tap.kind
+    if kind == SLOPE:
+        return load_tile(at, y, x) - load_tile(at, -y, -x)
+    if kind == ALIKE:
+        return _alike(own, at, x)
+    if kind == REGRESSION:
+        return _regression(own, at, x)
+    centre = load_tile(at, 0, 0)
+    if kind == ESTIMATE:
+        return min(max(centre - load_tile(own, 0, 0), -limit), limit)
+    if kind == BAND:
+        return max((1 << (_BAND_BITS + y)) - abs(centre - (x << _BAND_BITS)), 0)
+    along = _pair(at, x, y, centre, limit)
     if kind == PAIR:
-        for row in range(TILE):
-            store(out, row, 0, _pair(at, row, x, y, limit))
-    elif kind == RING:
-        for row in range(TILE):
-            store(out, row, 0, _pair(at, row, x, y, limit) + _pair(at, row, -y, x, limit))
-    elif kind == SLOPE:
-        for row in range(TILE):
-            store(out, row, 0, load(at, row + y, x) - load(at, row - y, -x))
-    elif kind == ESTIMATE:
-        for row in range(TILE):
-            store(out, row, 0, min(max(load(at, row, 0) - load(own, row, 0), -limit), limit))
-    elif kind == BAND:
-        for row in range(TILE):
-            store(out, row, 0, max((1 << (_BAND_BITS + y)) - abs(load(at, row, 0) - (x << _BAND_BITS)), 0))
-    elif kind == ALIKE:
-        _alike(own, at, x, out)
-    elif kind == REGRESSION:
-        _regression(own, at, x, out)
-    else:
-        for row in range(TILE):
-            difference = _pair(at, row, x, y, limit) - _pair(at, row, -y, x, limit)
-            store(out, row, 0, (difference * steering) >> _STEERING_BITS)
+        return along - 2 * centre
+    across = _pair(at, -y, x, centre, limit)
+    if kind == RING:
+        return along + across - 4 * centre
+    return ((along - across) * _steering(own, kind, noise)) >> _STEERING_BITS
+
+
+@inline
+def tap_values(tap_set: TapSet, index: int, top: int, left: int) -> Tile:
+    tap, own = tap_set.taps[index], tap_set.inputs[OWN].samples.at(top, left)
+    limit = (tap.limit * tap_set.noise) >> 1 if tap.limit else _UNLIMITED
+    values = _unscaled(tap, tap_set.inputs[tap.input].samples.at(top, left), own, limit, tap_set.noise)
+    return min(max(values >> tap.shift, -LARGEST_TAP), LARGEST_TAP)
 
 
 @kernel
 def gather_taps(tap_set: TapSet, top: int, left: int, out: Ints) -> None:
     """Fill one row of `out` for each tap with its values at the tile's 64 samples."""
-    own = tap_set.inputs[OWN].samples.at(top, left)
-    axes, diagonals = _steering(own, tap_set.noise)
     for index in range(tap_set.count):
-        tap, values = tap_set.taps[index], out.at(index, 0).with_stride(TILE)
-        limit = (tap.limit * tap_set.noise) >> 1 if tap.limit else 2 * LARGEST_TAP + 1
-        at = tap_set.inputs[tap.input].samples.at(top, left)
-        _one_tap(tap, at, own, limit, axes if tap.kind == ALONG_AXES else diagonals, values)
-        for row in range(TILE):
-            store(values, row, 0, min(max(load(values, row, 0) >> tap.shift, -LARGEST_TAP), LARGEST_TAP))
+        store(out.at(index, 0).with_stride(TILE), 0, 0, tap_values(tap_set, index, top, left))

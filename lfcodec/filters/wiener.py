@@ -11,12 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lfcodec.core.rows import clip_sample
+from lfcodec.core.blocks import Rect
+from lfcodec.core.rows import clip_sample, copy_samples
 from lfcodec.core.state import LUMA, SAMPLE_MAX, Coding, Geometry, Sequence, plane_qp
 from lfcodec.filters.tap_tables import wide_taps
-from lfcodec.filters.taps import TapSet
+from lfcodec.filters.taps import MATCHED, MATCHED_DETAIL, TapSet
 from lfcodec.jit import Bytes, Ints, Samples, Struct, Vec, inline, kernel
-from lfcodec.jit.simd import LANES, bit_length, load, splat, store, total
+from lfcodec.jit.simd import bit_length, load, splat, store, total
 from lfcodec.residual.quantise import quantiser_step
 
 TILE = 8
@@ -60,6 +61,7 @@ class Wiener(Struct):
     limit: int  # no neighbour counts as further from the centre than this, which keeps edges sharp
     weights: Ints  # [class, tap]
     is_on: Bytes  # per square
+    reads_matches: bool  # whether a tap that reads a mean of lens matches may have a weight
     tap_set: TapSet  # the wide filter has these in place of the pairs
 
 
@@ -89,9 +91,20 @@ def new_wiener(sequence: Sequence, plane: int) -> Wiener:
         taps = wide_taps(sequence, plane)
         wiener.tap_set, wiener.tap_count = TapSet(taps=taps, count=len(taps)), len(taps)
     wiener.max_weight = MAX_WIDE_WEIGHT if sequence.tools.wide_filter else MAX_WEIGHT
-    wiener.class_count = CLASSES if plane == LUMA else 1
-    wiener.is_on = np.zeros((-(-luma.height // SWITCH_SIZE), -(-luma.width // SWITCH_SIZE)), np.uint8)
+    wiener.class_count, wiener.reads_matches = CLASSES if plane == LUMA else 1, True
+    wiener.is_on = np.ones((-(-luma.height // SWITCH_SIZE), -(-luma.width // SWITCH_SIZE)), np.uint8)
     return wiener
+
+
+def match_taps(wiener: Wiener) -> list[bool]:
+    """For each tap, whether it reads a mean of lens matches."""
+    if wiener.max_weight != MAX_WIDE_WEIGHT:
+        return [tap >= wiener.pair_count for tap in range(wiener.tap_count)]
+    return [tap.input in (MATCHED, MATCHED_DETAIL) for tap in wiener.tap_set.taps]
+
+
+def reads_matches(wiener: Wiener, filters: Filters) -> bool:
+    return bool(filters.weights[:, match_taps(wiener)].any())
 
 
 def coding_error(qp: int) -> int:
@@ -180,15 +193,43 @@ def _filter_tile(wiener: Wiener, top: int, left: int) -> None:
         _finish_row(wiener, weights, y + 3, left, d, change_d)
 
 
-@kernel
-def filter_squares(wiener: Wiener, row: int) -> None:
-    """Write one row of squares to the target: filtered where the filter is on, and copied elsewhere."""
+@inline
+def squares_across(wiener: Wiener) -> int:
+    return wiener.is_on.stride
+
+
+@inline
+def square_at(wiener: Wiener, row: int, column: int) -> Rect:
+    """The samples that one switch covers."""
     geometry = wiener.geometry
     high, wide = SWITCH_SIZE >> geometry.shift_y, SWITCH_SIZE >> geometry.shift_x
-    for top in range(row * high, min((row + 1) * high, geometry.height), TILE):
-        for left in range(0, geometry.width, LANES):
-            if wiener.is_on[row, left // wide]:
-                _filter_tile(wiener, top, left)
-                continue
-            for y in range(top, min(top + TILE, geometry.height)):
-                store(wiener.target, y, left, load(wiener.source, y, left))
+    top, left = row * high, column * wide
+    return Rect(left, top, min(wide, geometry.width - left), min(high, geometry.height - top))
+
+
+@inline
+def _filter_square(wiener: Wiener, square: Rect) -> None:
+    for top in range(square.y, square.y + square.h, TILE):
+        for left in range(square.x, square.x + square.w, TILE):
+            _filter_tile(wiener, top, left)
+
+
+@kernel
+def filter_squares(wiener: Wiener, first_row: int, end_row: int) -> None:
+    """Filter into the target those squares of some rows where the filter is on."""
+    for row in range(first_row, end_row):
+        for column in range(squares_across(wiener)):
+            if wiener.is_on[row, column]:
+                _filter_square(wiener, square_at(wiener, row, column))
+
+
+@kernel
+def accept_squares(wiener: Wiener, rows: int) -> None:
+    """Copy the filtered squares back to the source."""
+    for row in range(rows):
+        for column in range(squares_across(wiener)):
+            if wiener.is_on[row, column]:
+                area = square_at(wiener, row, column)
+                copy_samples(
+                    wiener.target.at(area.y, area.x), wiener.source.at(area.y, area.x), area.w, area.h
+                )

@@ -11,7 +11,7 @@ import numpy as np
 
 from lfcodec.bitstream.entropy.arithmetic import READING, Coder
 from lfcodec.jit import Cursor, Ints, Samples, Struct, inline, kernel
-from lfcodec.jit.simd import LANES, load, splat, store
+from lfcodec.jit.simd import WIDE, load_wide, splat_wide, store
 from lfcodec.lossless.curve import FRACTION_BITS, TO_FINE
 from lfcodec.lossless.residuals import (
     FINE_BITS,
@@ -26,7 +26,7 @@ from lfcodec.lossless.samples import ZONES, Scan, fill_margins, to_residual, zon
 from lfcodec.lossless.symbols import code_rank
 from lfcodec.lossless.syntax import SENT_BITS
 
-_RUN = 4 * LANES  # samples whose far sums are made together
+_RUN = 2 * WIDE  # samples whose far sums are made together
 _OFFSET, _WEIGHT = range(2)  # the columns of a term
 _FAR_SHARE, _SHARE_BITS = 3072, 8  # 3/4 of a spread, in a prediction's scale, comes from the far points
 _RANK_SHIFT = 3  # the other 1/4 comes from the row's last ranks, which are twice the errors' sizes
@@ -96,30 +96,24 @@ def _terms(places: np.ndarray, weights: np.ndarray) -> Terms:
 def _sum_far_taps(sums: FixedSums, start: Ints, width: int) -> None:
     terms, count, changes = sums.far.rows, sums.far.count, sums.changes
     for x in range(0, width, _RUN):
-        a, b, c, d = splat(0), splat(0), splat(0), splat(0)
+        first, second = splat_wide(0), splat_wide(0)
         for i in range(count):
             at, weight = start.at(0, x + terms[i, _OFFSET]), terms[i, _WEIGHT]
-            a += load(at, 0, 0) * weight
-            b += load(at, 0, LANES) * weight
-            c += load(at, 0, 2 * LANES) * weight
-            d += load(at, 0, 3 * LANES) * weight
-        store(changes, 0, x, a)
-        store(changes, 0, x + LANES, b)
-        store(changes, 0, x + 2 * LANES, c)
-        store(changes, 0, x + 3 * LANES, d)
+            first += load_wide(at, 0, 0) * weight
+            second += load_wide(at, 0, WIDE) * weight
+        store(changes, 0, x, first)
+        store(changes, 0, x + WIDE, second)
 
 
 @kernel
 def _sum_far_points(sums: FixedSums, start: Ints, width: int) -> None:
     points, count, spreads = sums.points, sums.point_count, sums.spreads
     share = _FAR_SHARE // count
-    for x in range(0, width, 2 * LANES):
-        a, b = splat(0), splat(0)
+    for x in range(0, width, WIDE):
+        sizes = splat_wide(0)
         for i in range(count):
-            a += abs(load(start, 0, x + points[i]))
-            b += abs(load(start, 0, x + points[i] + LANES))
-        store(spreads, 0, x, ((a * share) >> _SHARE_BITS) + MIN_SPREAD)
-        store(spreads, 0, x + LANES, ((b * share) >> _SHARE_BITS) + MIN_SPREAD)
+            sizes += abs(load_wide(start, 0, x + points[i]))
+        store(spreads, 0, x, ((sizes * share) >> _SHARE_BITS) + MIN_SPREAD)
 
 
 @inline

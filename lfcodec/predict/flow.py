@@ -8,12 +8,13 @@ vectors moved so as to close that gap. Nothing is sent.
 Specification 34.
 """
 
-from lfcodec.core.blocks import PIXEL_BITS, Block, Motion, Rect
+from lfcodec.core.blocks import PIXEL_BITS, SELF, Block, Motion, Rect
 from lfcodec.core.rows import first_lanes
-from lfcodec.core.state import LUMA, Workspace, plane_rect
+from lfcodec.core.state import LUMA, Geometry, Workspace, plane_rect
 from lfcodec.jit import Ints, inline, kernel
-from lfcodec.jit.simd import LANES, load, splat, store, total
+from lfcodec.jit.simd import LANES, load, quotient, splat, store, total
 from lfcodec.predict.inter import fetch_hypothesis, predict_area
+from lfcodec.predict.interpolate import PHASE_BITS, displaced, plane_vector
 from lfcodec.predict.vectors import copy_motion, limited, time_distance
 
 TILE = 8
@@ -116,26 +117,73 @@ def _moved(motion: Motion, shift: Motion, share: int) -> Motion:
     return Motion(limited(motion.x + x), limited(motion.y + y), motion.ref, 0)
 
 
+@inline
+def _shift_at(ws: Workspace, geometry: Geometry, tiles: Rect, y: int, x: int) -> Motion:
+    """Of the tile at these samples of the block."""
+    wide, high = 1 << geometry.shift_x, 1 << geometry.shift_y
+    row, column = y // TILE * high, x // TILE * wide
+    return _mean_shift(ws, Rect(column, row, min(wide, tiles.w - column), min(high, tiles.h - row)))
+
+
+@inline
+def _may_join_tiles(geometry: Geometry, block: Block, area: Rect) -> bool:
+    """Joined tiles are predicted as they would be alone, unless a vector meets a limit on its reach."""
+    wider = Rect(area.x - TILE, area.y - TILE, area.w + 2 * TILE, area.h + 2 * TILE)
+    for index in range(block.count):
+        motion = block.motions[index]
+        x, y = plane_vector(geometry, motion)
+        unlimited = Rect(wider.x + (x >> PHASE_BITS), wider.y + (y >> PHASE_BITS), wider.w, wider.h)
+        if motion.ref == SELF or motion.ray or displaced(geometry, wider, motion) != unlimited:
+            return False
+    return True
+
+
+@inline
+def _alike_from(ws: Workspace, geometry: Geometry, tiles: Rect, area: Rect, y: int, x: int) -> Rect:
+    """The tiles from this one on that have its shift: a run along the row, or several whole rows."""
+    shift, right, bottom = _shift_at(ws, geometry, tiles, y, x), x + TILE, y + TILE
+    while right < area.w and _shift_at(ws, geometry, tiles, y, right) == shift:
+        right += TILE
+    while (
+        x == 0
+        and right >= area.w
+        and bottom < area.h
+        and _is_row_of(ws, geometry, tiles, area.w, bottom, shift)
+    ):
+        bottom += TILE
+    return Rect(x, y, right - x, bottom - y)
+
+
+@inline
+def _is_row_of(ws: Workspace, geometry: Geometry, tiles: Rect, width: int, y: int, shift: Motion) -> bool:
+    for x in range(0, width, TILE):
+        if _shift_at(ws, geometry, tiles, y, x) != shift:
+            return False
+    return True
+
+
+@kernel
+def _predict_shifted(ws: Workspace, block: Block, plane: int, area: Rect, shift: Motion, out: Ints) -> None:
+    """Each vector moves in proportion to its distance in time; at equal distances, by the shift itself."""
+    first, second, moved, whole = block.motions[0], block.motions[1], ws.variant[0], 2 << _SHARE_BITS
+    before, after = abs(time_distance(ws, first.ref)), abs(time_distance(ws, second.ref))
+    share = quotient(before * whole, before + after)
+    moved.motions[0], moved.motions[1] = _moved(first, shift, share), _moved(second, shift, share - whole)
+    predict_area(ws, moved, plane, area, out)
+
+
 @kernel
 def predict_with_flow(ws: Workspace, block: Block, plane: int, out: Ints) -> None:
     """Call this for luma first: chroma uses the shifts that were found there."""
-    sequence, first, second, moved = ws.coding.sequence, block.motions[0], block.motions[1], ws.variant[0]
+    sequence, geometry = ws.coding.sequence, ws.coding.sequence.geometries[plane]
     luma, area = plane_rect(sequence, block.rect, LUMA), plane_rect(sequence, block.rect, plane)
     tiles = Rect(0, 0, (luma.w + TILE - 1) // TILE, (luma.h + TILE - 1) // TILE)
     if plane == LUMA:
         _find_shifts(ws, block, luma, tiles)
-    # Each vector moves in proportion to its distance in time; at equal distances, by the shift itself.
-    before, after, whole = time_distance(ws, first.ref), time_distance(ws, second.ref), 2 << _SHARE_BITS
-    share = before * whole // (before - after)
-    wide, high = 1 << sequence.geometries[plane].shift_x, 1 << sequence.geometries[plane].shift_y
-    copy_motion(block, moved)
-    for y in range(0, area.h, TILE):
-        for x in range(0, area.w, TILE):
-            row, column = y // TILE * high, x // TILE * wide
-            shift = _mean_shift(ws, Rect(column, row, min(wide, tiles.w - column), min(high, tiles.h - row)))
-            moved.motions[0], moved.motions[1] = (
-                _moved(first, shift, share),
-                _moved(second, shift, share - whole),
-            )
-            tile = Rect(area.x + x, area.y + y, min(TILE, area.w - x), min(TILE, area.h - y))
-            predict_area(ws, moved, plane, tile, out.at(y, x))
+    copy_motion(block, ws.variant[0])
+    may_join, x, y = _may_join_tiles(geometry, block, area), 0, 0
+    while y < area.h:
+        part = _alike_from(ws, geometry, tiles, area, y, x) if may_join else Rect(x, y, TILE, TILE)
+        inside = Rect(area.x + x, area.y + y, min(part.w, area.w - x), min(part.h, area.h - y))
+        _predict_shifted(ws, block, plane, inside, _shift_at(ws, geometry, tiles, y, x), out.at(y, x))
+        x, y = (x + part.w, y) if x + part.w < area.w else (0, y + part.h)

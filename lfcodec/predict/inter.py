@@ -12,7 +12,7 @@ from lfcodec.core.blocks import PIXEL_BITS, SELF, Block, Motion, Rect
 from lfcodec.core.rows import clip_sample, fill
 from lfcodec.core.state import LUMA, MID_GREY, Workspace, plane_rect
 from lfcodec.jit import Ints, inline, kernel
-from lfcodec.jit.simd import LANES, load, splat, store
+from lfcodec.jit.simd import WIDE, divide, load_wide, splat_wide, store
 from lfcodec.predict.interpolate import displaced, fetch
 from lfcodec.predict.self_similarity import is_decoded
 from lfcodec.predict.shading import reshade
@@ -61,14 +61,14 @@ def _blend_by_brightness(ws: Workspace, block: Block, plane: int, area: Rect, ou
         )
         source = displaced(geometry, area, nearest)
         gains = geometry.gain.at(source.y, source.x)
-        for y in range(area.h):
-            for x in range(0, area.w, LANES):
-                gain = load(gains, y, x)
+        for x in range(0, area.w, WIDE):
+            for y in range(area.h):
+                gain = load_wide(gains, y, x)
                 weight = (gain * gain) >> _BRIGHTNESS_SHIFT
-                value = clip_sample(load(part, y, x)) * weight
+                value = clip_sample(load_wide(part, y, x)) * weight
                 if index:
-                    value, weight = value + load(out, y, x), weight + load(weights, y, x)
-                store(out, y, x, (value + (weight >> 1)) // weight if is_last else value)
+                    value, weight = value + load_wide(out, y, x), weight + load_wide(weights, y, x)
+                store(out, y, x, divide(value + (weight >> 1), weight) if is_last else value)
                 store(weights, y, x, weight)
 
 
@@ -78,9 +78,11 @@ def _blend_evenly(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints
     for index in range(block.count):
         fetch_hypothesis(ws, plane, area, block.motions[index], False, part)
         weight, is_last = hypothesis_weight(ws, block, index), index == block.count - 1
-        for y in range(area.h):
-            for x in range(0, area.w, LANES):
-                value = load(part, y, x) * weight + (load(out, y, x) if index else splat(rounding))
+        for x in range(0, area.w, WIDE):
+            for y in range(area.h):
+                value = load_wide(part, y, x) * weight + (
+                    load_wide(out, y, x) if index else splat_wide(rounding)
+                )
                 store(out, y, x, clip_sample(value >> WEIGHT_BITS) if is_last else value)
 
 

@@ -11,15 +11,25 @@ Specification 12.1 and 12.2.
 import numpy as np
 
 from lfcodec.core.blocks import CTU_UNITS, PIXEL_BITS, PIXEL_UNIT, Motion, Rect
-from lfcodec.core.rows import widen
+from lfcodec.core.rows import prefetch_next, widen
 from lfcodec.core.state import Geometry, Step, Workspace
-from lfcodec.jit import Cursor, Ints, Samples, inline, kernel
-from lfcodec.jit.simd import LANES, load, store
+from lfcodec.jit import Cursor, Ints, Samples, Tile, inline, kernel
+from lfcodec.jit.simd import (
+    LANES,
+    WIDE,
+    convolve,
+    convolve_tile,
+    load,
+    load_wide,
+    slide_rows,
+    store,
+)
 
 PHASE_BITS = 4
 PHASES = 1 << PHASE_BITS
 TAPS, TAPS_BEFORE = 8, 3
 FILTER_BITS = 6
+_WORTH_PREFETCHING = 32  # samples across
 # `filtered_rows` holds eight times this many rows. A block with its template can be higher.
 _MOST_ROWS = CTU_UNITS * PIXEL_UNIT
 
@@ -46,10 +56,20 @@ def _filter(ws: Workspace, source: Cursor, out: Ints, size: Rect, phase: int, sh
     s4, s5, s6, s7 = source.at(0, at[4]), source.at(0, at[5]), source.at(0, at[6]), source.at(0, at[7])
     w0, w1, w2, w3 = FILTERS[phase, 0], FILTERS[phase, 1], FILTERS[phase, 2], FILTERS[phase, 3]
     w4, w5, w6, w7 = FILTERS[phase, 4], FILTERS[phase, 5], FILTERS[phase, 6], FILTERS[phase, 7]
-    for x in range(0, size.w, LANES):
+    for x in range(0, size.w, WIDE):
         for y in range(size.h):
-            value = load(s0, y, x) * w0 + load(s1, y, x) * w1 + load(s2, y, x) * w2 + load(s3, y, x) * w3
-            value += load(s4, y, x) * w4 + load(s5, y, x) * w5 + load(s6, y, x) * w6 + load(s7, y, x) * w7
+            value = (
+                load_wide(s0, y, x) * w0
+                + load_wide(s1, y, x) * w1
+                + load_wide(s2, y, x) * w2
+                + load_wide(s3, y, x) * w3
+            )
+            value += (
+                load_wide(s4, y, x) * w4
+                + load_wide(s5, y, x) * w5
+                + load_wide(s6, y, x) * w6
+                + load_wide(s7, y, x) * w7
+            )
             store(out, y, x, (value + rounding) >> shift)
 
 
@@ -70,17 +90,70 @@ def _space_taps(ws: Workspace, distance: int) -> None:
 
 
 @kernel
+def _filter_across(source: Samples, out: Ints, size: Rect, weights: Ints, shift: int) -> None:
+    """The same for taps that are neighbours in a row, which is faster."""
+    taps, rounding = load(weights, 0, 0), (1 << shift) >> 1
+    for x in range(0, size.w, WIDE):
+        for y in range(size.h):
+            store(out, y, x, (convolve(source, y, x - TAPS_BEFORE, taps) + rounding) >> shift)
+
+
+@inline
+def _filter_down(upper: Tile, lower: Tile, phase: int) -> Tile:
+    """The second pass, over sixteen rows that have had the first."""
+    value = upper * FILTERS[phase, 0] + slide_rows(upper, lower, 1) * FILTERS[phase, 1]
+    value += slide_rows(upper, lower, 2) * FILTERS[phase, 2] + slide_rows(upper, lower, 3) * FILTERS[phase, 3]
+    value += slide_rows(upper, lower, 4) * FILTERS[phase, 4] + slide_rows(upper, lower, 5) * FILTERS[phase, 5]
+    value += slide_rows(upper, lower, 6) * FILTERS[phase, 6] + slide_rows(upper, lower, 7) * FILTERS[phase, 7]
+    return (value + (1 << (2 * FILTER_BITS - 1))) >> (2 * FILTER_BITS)
+
+
+@inline
+def interpolated_tile(ws: Workspace, source: Samples, phase_x: int, phase_y: int) -> Tile:
+    """Pixel motion for 8x8 samples. Both passes stay in registers; at phase 0 a pass changes nothing."""
+    taps = load(ws.filters, phase_x, 0)
+    upper = convolve_tile(source, -TAPS_BEFORE, -TAPS_BEFORE, taps)
+    return _filter_down(upper, convolve_tile(source, LANES - TAPS_BEFORE, -TAPS_BEFORE, taps), phase_y)
+
+
+@kernel
+def _interpolate_narrow(
+    ws: Workspace, source: Samples, out: Ints, height: int, phase_x: int, phase_y: int
+) -> None:
+    """A column of tiles, each of which shares a first pass with the next."""
+    taps = load(ws.filters, phase_x, 0)
+    upper = convolve_tile(source, -TAPS_BEFORE, -TAPS_BEFORE, taps)
+    for y in range(0, height, LANES):
+        lower = convolve_tile(source, y + LANES - TAPS_BEFORE, -TAPS_BEFORE, taps)
+        store(out, y, 0, _filter_down(upper, lower, phase_y))
+        upper = lower
+
+
+@inline
+def _first_pass(ws: Workspace, source: Samples, out: Ints, size: Rect, phase: int, shift: int) -> None:
+    if size.x == 1:
+        _filter_across(source, out, size, ws.filters.at(phase, 0), shift)
+    else:
+        _space_taps(ws, size.x)
+        _filter_samples(ws, source, out, size, phase, shift)
+
+
+@kernel
 def interpolate(ws: Workspace, source: Samples, out: Ints, size: Rect, phase_x: int, phase_y: int) -> None:
     """Filter `size.w` by `size.h` samples with taps `size.x` apart across and `size.y` apart down."""
     if phase_x == 0 and phase_y == 0:
         widen(source, out, size.w, size.h)
-    elif phase_x == 0 or phase_y == 0:
-        _space_taps(ws, size.x if phase_x else size.y * source.stride)
-        _filter_samples(ws, source, out, size, phase_x + phase_y, FILTER_BITS)
+    elif size.w <= LANES and size.x == 1 and size.y == 1:
+        _interpolate_narrow(ws, source, out, size.h, phase_x, phase_y)
+    elif phase_y == 0:
+        _first_pass(ws, source, out, size, phase_x, FILTER_BITS)
+    elif phase_x == 0:
+        _space_taps(ws, size.y * source.stride)
+        _filter_samples(ws, source, out, size, phase_y, FILTER_BITS)
     else:
         rows, above = ws.filtered_rows, TAPS_BEFORE * size.y
-        _space_taps(ws, size.x)
-        _filter_samples(ws, source.at(-above, 0), rows, Rect(0, 0, size.w, size.h + 7 * size.y), phase_x, 0)
+        higher = Rect(size.x, size.y, size.w, size.h + (TAPS - 1) * size.y)
+        _first_pass(ws, source.at(-above, 0), rows, higher, phase_x, 0)
         _space_taps(ws, size.y * rows.stride)
         _filter_again(ws, rows.at(above, 0), out, size, phase_y)
 
@@ -148,6 +221,8 @@ def fetch(
     """The samples that `area` shows once moved by a vector. They are not clipped."""
     place = displaced(geometry, area, motion)
     source = reference.at(place.y, place.x)
+    if area.w >= _WORTH_PREFETCHING:
+        prefetch_next(source, area.w, area.h)
     x, y = plane_vector(geometry, motion)
     phase_x, phase_y, across, down = x & (PHASES - 1), y & (PHASES - 1), geometry.across, geometry.down
     is_whole = ((across.x | down.y) & 255) == 0 and across.y == 0 and down.x == 0

@@ -7,10 +7,10 @@ Specification 32.2.
 """
 
 from lfcodec.core.blocks import SELF, Block, Rect
-from lfcodec.core.rows import first_lanes
+from lfcodec.core.rows import first_wide_lanes
 from lfcodec.core.state import LUMA, Workspace
 from lfcodec.jit import kernel
-from lfcodec.jit.simd import LANES, load, splat, total
+from lfcodec.jit.simd import WIDE, load_wide, splat_wide, total
 from lfcodec.predict.inter import predict_area
 from lfcodec.predict.vectors import copy_motion
 
@@ -20,12 +20,14 @@ _PLACE_SHIFT = 5  # each place further down the list adds 1/32 to a candidate's 
 
 @kernel
 def _strip_error(ws: Workspace, candidate: Block, strip: Rect) -> int:
-    predicted, errors = ws.first_pass, splat(0)
+    predicted, errors = ws.first_pass, splat_wide(0)
     predict_area(ws, candidate, LUMA, strip, predicted)
     decoded = ws.coding.pictures[SELF].planes[LUMA].samples.at(strip.y, strip.x)
-    for x in range(0, strip.w, LANES):
+    for x in range(0, strip.w, WIDE):
         for y in range(strip.h):
-            errors += abs(load(decoded, y, x) - load(predicted, y, x)) & first_lanes(strip.w - x)
+            errors += abs(load_wide(decoded, y, x) - load_wide(predicted, y, x)) & first_wide_lanes(
+                strip.w - x
+            )
     return total(errors)
 
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from lfcodec.core.blocks import Rect
 from lfcodec.core.margins import fill_margin
-from lfcodec.core.rows import clip_sample, store_within
+from lfcodec.core.rows import clip_sample, store_wide_within
 from lfcodec.core.state import Geometry, PlaneBuffers
-from lfcodec.jit import Ints, Samples, Struct, kernel
-from lfcodec.jit.simd import LANES, load, store
+from lfcodec.jit import Ints, Struct, kernel
+from lfcodec.jit.simd import WIDE, load_wide, store
 from lfcodec.residual.dct import cosine_table
 
 MIN_GAIN_BITS, MAX_GAIN_BITS = 5, 8
@@ -25,6 +25,8 @@ LATTICE_BITS = 24  # lattice coordinates are in 1 / 2**24 lens
 TILE_BITS = 8
 TILE = 1 << TILE_BITS
 MAX_ORDER = 8
+_ENTRY_BITS = LATTICE_BITS + 1 - TILE_BITS  # from a rate times half samples to an entry of the tile
+_HALF_ENTRY = 1 << (_ENTRY_BITS - 1)
 
 
 def waves(order: int) -> list[tuple[int, int]]:
@@ -77,16 +79,17 @@ def rates_struct(rates: tuple[int, ...]) -> Rates:
 @kernel
 def paint_gain(geometry: Geometry, rates: Rates, tile: Ints, area: Rect) -> None:
     """Fill an area of the plane's gain and of its inverse."""
-    gains: Samples = geometry.gain
+    step_across, step_down = rates.across_x << (1 + geometry.shift_x), rates.down_x << (1 + geometry.shift_x)
+    half_x = ((2 * area.x + 1) << geometry.shift_x) - 1  # a sample's centre, in half luma samples
     for y in range(area.y, area.y + area.h):
-        half_y = ((2 * y + 1) << geometry.shift_y) - 1  # the sample's centre, in half luma samples
-        for x in range(area.x, area.x + area.w):
-            half_x = ((2 * x + 1) << geometry.shift_x) - 1
-            across = (rates.across_x * half_x + rates.across_y * half_y) >> (LATTICE_BITS - TILE_BITS)
-            down = (rates.down_x * half_x + rates.down_y * half_y) >> (LATTICE_BITS - TILE_BITS)
-            gain = tile[((down + 1) >> 1) & (TILE - 1), ((across + 1) >> 1) & (TILE - 1)]
-            gains[y, x] = gain
-            geometry.inverse_gain[y, x] = _INVERSES[gain]
+        half_y = ((2 * y + 1) << geometry.shift_y) - 1
+        across = rates.across_x * half_x + rates.across_y * half_y + _HALF_ENTRY
+        down = rates.down_x * half_x + rates.down_y * half_y + _HALF_ENTRY
+        gains, inverses = geometry.gain.at(y, area.x), geometry.inverse_gain.at(y, area.x)
+        for x in range(area.w):
+            gain = tile[(down >> _ENTRY_BITS) & (TILE - 1), (across >> _ENTRY_BITS) & (TILE - 1)]
+            gains[x], inverses[x] = gain, _INVERSES[gain]
+            across, down = across + step_across, down + step_down
 
 
 _INVERSES = np.array(
@@ -100,24 +103,27 @@ def flatten(geometry: Geometry, plane: PlaneBuffers, area: Rect) -> None:
     samples, flat = plane.samples.at(area.y, area.x), plane.flat.at(area.y, area.x)
     inverses, black = geometry.inverse_gain.at(area.y, area.x), geometry.black
     for y in range(area.h):
-        for x in range(0, area.w, LANES):
-            scaled = (load(samples, y, x) - black) * load(inverses, y, x) + (1 << (INVERSE_BITS - 1))
-            store_within(flat, y, x, area.w, black + (scaled >> INVERSE_BITS))
+        for x in range(0, area.w, WIDE):
+            scaled = (load_wide(samples, y, x) - black) * load_wide(inverses, y, x) + (
+                1 << (INVERSE_BITS - 1)
+            )
+            store_wide_within(flat, y, x, area.w, black + (scaled >> INVERSE_BITS))
 
 
+@kernel
 def complete_band(geometry: Geometry, plane: PlaneBuffers, band: Rect, with_flat: bool) -> None:
     """Make a band of finished samples fit to be matched against: its margin and, if asked, its flat copy."""
-    fill_margin(geometry, plane.samples, band)
+    fill_margin(geometry, plane.samples, band, geometry.margin)
     if with_flat:
         flatten(geometry, plane, band)
-        fill_margin(geometry, plane.flat, band)
+        fill_margin(geometry, plane.flat, band, geometry.margin)
 
 
 @kernel
 def reshade(geometry: Geometry, area: Rect, block: Ints) -> None:
     """Multiply a flat prediction by the shading of the area that it predicts."""
     gains, black = geometry.gain.at(area.y, area.x), geometry.black
-    for y in range(area.h):
-        for x in range(0, area.w, LANES):
-            scaled = (load(block, y, x) - black) * load(gains, y, x) + (MIN_GAIN >> 1)
+    for x in range(0, area.w, WIDE):
+        for y in range(area.h):
+            scaled = (load_wide(block, y, x) - black) * load_wide(gains, y, x) + (MIN_GAIN >> 1)
             store(block, y, x, clip_sample(black + (scaled >> MIN_GAIN_BITS)))

@@ -14,7 +14,7 @@ Specification 14.2.
 from lfcodec.core.rows import transpose
 from lfcodec.core.state import Geometry, Shape, Workspace
 from lfcodec.jit import Int16s, Ints, Packed, inline, kernel
-from lfcodec.jit.simd import LANES, load, splat, store
+from lfcodec.jit.simd import WIDE, load_wide, splat_wide, store
 from lfcodec.residual.dct import MATRIX_BITS, MAX_SIZE
 from lfcodec.residual.shear import first_entry, view_shift
 
@@ -30,17 +30,17 @@ def _every(rows: Ints, first_row: int, step: int) -> Ints:
 @kernel
 def _forward_columns(ws: Workspace, source: Ints, target: Ints, width: int, size: int) -> None:
     """Even frequencies need only the sums of mirrored rows, and odd ones their differences."""
-    matrix, folded = ws.matrices.at(size * MAX_SIZE, 0), ws.lines.with_stride(2 * LANES)
+    matrix, folded = ws.matrices.at(size * MAX_SIZE, 0), ws.lines.with_stride(2 * WIDE)
     half = (size + 1) >> 1
-    for x in range(0, width, LANES):
+    for x in range(0, width, WIDE):
         for i in range(half):
-            upper, lower = load(source, i, x), load(source, size - 1 - i, x)
+            upper, lower = load_wide(source, i, x), load_wide(source, size - 1 - i, x)
             store(folded, i, 0, upper + lower if 2 * i + 1 < size else upper)
-            store(folded, i, LANES, upper - lower)
+            store(folded, i, WIDE, upper - lower)
         for k in range(0, size, 4):
-            a = b = c = d = splat(_ROUNDING)
+            a = b = c = d = splat_wide(_ROUNDING)
             for i in range(half):
-                sums, differences = load(folded, i, 0), load(folded, i, LANES)
+                sums, differences = load_wide(folded, i, 0), load_wide(folded, i, WIDE)
                 a += sums * matrix[k, i]
                 b += differences * matrix[k + 1, i]
                 c += sums * matrix[k + 2, i]
@@ -58,14 +58,14 @@ def _forward_columns(ws: Workspace, source: Ints, target: Ints, width: int, size
 def _inverse_columns(ws: Workspace, source: Ints, target: Ints, width: int, size: int, used: int) -> None:
     """Only the first `used` frequencies are read; the others are zero."""
     matrix = ws.matrices.at(size * MAX_SIZE, 0)
-    for x in range(0, width, LANES):
+    for x in range(0, width, WIDE):
         for i in range((size + 1) >> 1):
-            even, odd = splat(_ROUNDING), splat(0)
+            even, odd = splat_wide(_ROUNDING), splat_wide(0)
             for k in range(0, used - 1, 2):
-                even += load(source, k, x) * matrix[k, i]
-                odd += load(source, k + 1, x) * matrix[k + 1, i]
+                even += load_wide(source, k, x) * matrix[k, i]
+                odd += load_wide(source, k + 1, x) * matrix[k + 1, i]
             if used & 1:
-                even += load(source, used - 1, x) * matrix[used - 1, i]
+                even += load_wide(source, used - 1, x) * matrix[used - 1, i]
             store(target, size - 1 - i, x, (even - odd) >> MATRIX_BITS)
             store(target, i, x, (even + odd) >> MATRIX_BITS)
 
@@ -73,12 +73,12 @@ def _inverse_columns(ws: Workspace, source: Ints, target: Ints, width: int, size
 @kernel
 def _multiply(matrix: Int16s, step: int, source: Ints, target: Ints, width: int, size: int) -> None:
     """A full matrix, whose entries lie `step` apart along a row, times `size` rows."""
-    for x in range(0, width, LANES):
+    for x in range(0, width, WIDE):
         for k in range(0, size, 2):
-            first = second = splat(_ROUNDING)
+            first = second = splat_wide(_ROUNDING)
             for i in range(size):
-                first += load(source, i, x) * matrix[k, i * step]
-                second += load(source, i, x) * matrix[k + 1, i * step]
+                first += load_wide(source, i, x) * matrix[k, i * step]
+                second += load_wide(source, i, x) * matrix[k + 1, i * step]
             store(target, k, x, first >> MATRIX_BITS)
             if k + 1 < size:
                 store(target, k + 1, x, second >> MATRIX_BITS)

@@ -107,11 +107,10 @@ def test_reading_far_past_the_end_is_noticed():
         ac.check_not_overrun(reader)
 
 
-def test_contexts_pass_between_pictures_of_a_slot_until_an_intra_picture():
+def test_contexts_pass_between_pictures_of_a_slot():
     memory, untouched = ContextMemory(0), initial_contexts(0, False)
-    memory.finish(False, 1, untouched + 1)
-    memory.finish(False, 2, untouched + 2)
+    memory.finish(1, untouched + 1)
+    memory.finish(2, untouched + 2)
     assert np.array_equal(memory.start(False, 1), untouched + 1)
+    assert np.array_equal(memory.start(False, 3), untouched + 2), "a new slot starts from the latest"
     assert np.array_equal(memory.start(True, 1), initial_contexts(0, True))
-    memory.finish(True, 0, untouched + 3)
-    assert np.array_equal(memory.start(False, 1), untouched)

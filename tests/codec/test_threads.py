@@ -5,13 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from codec_rig import HEX, drifting, engine_with, examples, film, round_trip
+from codec_rig import HEX, drifting, engine_with, examples, film, padded, round_trip
 from hypothesis import given
 from hypothesis import strategies as st
 
 from lfcodec import LensGrid, VideoFormat
 from lfcodec.core.margins import band_count
 from lfcodec.core.team import Team
+from lfcodec.core.wavefront import Wavefront
 from lfcodec.io.recorder import Recorder, writing_behind
 from lfcodec.io.staging import Staging
 
@@ -19,16 +20,15 @@ from lfcodec.io.staging import Staging
 @examples(40)
 @given(st.integers(1, 12), st.integers(1, 70), st.integers(1, 3), st.integers(1, 9))
 def test_a_wavefront_covers_each_row_and_stays_behind_the_one_above(rows, columns, threads, longest):
-    progress, ends = [0] * rows, [[0] for _ in range(rows)]
+    ends = [[0] for _ in range(rows)]
 
-    def visit(_, row):
-        for first, end in team.wavefront(progress, row, columns, longest):
-            assert first == ends[row][-1]
-            assert row == 0 or ends[row - 1][-1] >= min(end + 1, columns)
-            ends[row].append(end)
+    def visit(_, row, first, end):
+        assert first == ends[row][-1]
+        assert row == 0 or ends[row - 1][-1] >= min(end + 1, columns)
+        ends[row].append(end)
 
     with closing(Team(threads)) as team:
-        team.run(rows, visit)
+        Wavefront(team, range(rows), columns, longest).run(visit)
     assert all(row[-1] == columns and all(0 < b - a <= longest for a, b in pairwise(row)) for row in ends)
 
 
@@ -44,7 +44,7 @@ def test_margins_filled_in_bands_repeat_the_outermost_lenses(pitch):
 
     expected = samples[np.ix_(*map(inside, samples.shape))]
     assert band_count(engine.sequence, engine.team) > 1
-    assert np.array_equal(samples.base[:, : expected.shape[1]], expected)
+    assert np.array_equal(padded(engine.sequence.geometries[0], samples), expected)
 
 
 def test_a_picture_of_several_bands_and_long_spans_is_the_same_on_any_threads():

@@ -29,8 +29,8 @@ def test_every_reach_lies_within_the_margin(rays):
     for grid in GRIDS:
         sequence = build_sequence(VideoFormat(8, 8), grid, Tools(ray_motion=rays, wiener_filter=1))
         luma, state = sequence.geometries[0], new_nonlocal(sequence)
-        assert is_hexagonal(luma) == (grid.kind != "rect") == (state.direction_count == 6)
-        assert np.abs(np.asarray(state.offsets)).max() + TILE + 2 <= luma.margin
+        assert is_hexagonal(luma) == (grid.kind != "rect") == (state.lines.direction_count == 6)
+        assert np.abs([state.lines.xs, state.lines.ys]).max() + TILE + 2 <= luma.margin
         for plane, geometry in enumerate(sequence.geometries):
             assert geometry.across.x > 0 and geometry.down.y > 0  # the codec divides by these
             assert np.abs(tap_offsets(sequence, plane)).max() + TILE <= geometry.margin

@@ -158,8 +158,8 @@ def test_misuse_is_explained(stream, frames):
 
 @pytest.mark.parametrize("source", [bytes, Pipe])
 def test_seeking_decodes_no_earlier_period(stream, frames, source, monkeypatch):
-    decoded, decode = [], CheckedDecoder.decode
-    monkeypatch.setattr(CheckedDecoder, "decode", lambda *a: decoded.append(a[1].frame) or decode(*a))
+    decoded, decode = [], CheckedDecoder.start
+    monkeypatch.setattr(CheckedDecoder, "start", lambda *a: decoded.append(a[1].frame) or decode(*a))
     for start in range(COUNT + 2):
         decoded.clear()
         assert salvage(source(stream), start) == (only(frames, range(start, COUNT)), [])

@@ -76,8 +76,8 @@ def with_bad_length(clip, picture):
 
 @pytest.mark.parametrize("source", [bytes, Pipe])
 def test_a_seek_decodes_only_what_its_frames_need(clip, source, monkeypatch):
-    decoded, decode, count = [], CheckedDecoder.decode, len(clip.frames)
-    monkeypatch.setattr(CheckedDecoder, "decode", lambda *a: decoded.append(a[1].frame) or decode(*a))
+    decoded, decode, count = [], CheckedDecoder.start, len(clip.frames)
+    monkeypatch.setattr(CheckedDecoder, "start", lambda *a: decoded.append(a[1].frame) or decode(*a))
     for start in range(count):
         decoded.clear()
         assert salvage(source(clip.data), start) == (only(clip.frames, range(start, count)), [])
@@ -157,4 +157,4 @@ def test_the_memory_check_counts_the_pictures_that_are_stored(clip):
     for picture in clip.pictures:
         decoder.decode(picture)
         if not clip.is_leading(picture):
-            assert decoder._stored == len(decoder._decoder.engine.stored)
+            assert decoder._stored == len(decoder._decoder.engine.history.stored)

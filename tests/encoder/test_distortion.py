@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from twins import distortion as twin
 
 from lfcodec.encoder.blocks import distortion
+from lfcodec.jit.simd import ROOM
 from lfcodec.predict.shading import MAX_GAIN, MIN_GAIN
 
 sides = st.integers(1, 64) | st.sampled_from([128, 512])
@@ -15,7 +16,7 @@ sides = st.integers(1, 64) | st.sampled_from([128, 512])
 @examples(60)
 @given(sides, sides, textures, seeds)
 def test_every_measure_matches_its_twin(width, height, kind, seed):
-    first, second = (texture(kind, (height + 8, width + 8), seed + n) for n in range(2))
+    first, second = (texture(kind, (height + 8, width + ROOM), seed + n) for n in range(2))
     ints, samples, inside = first.astype(np.int32), second.astype(np.uint16), np.s_[:height, :width]
     a, b, residual = first[inside], second[inside], np.zeros_like(ints)
     assert distortion.sad(ints, samples, width, height) == twin.sad(a, b)
@@ -33,7 +34,7 @@ def test_every_measure_matches_its_twin(width, height, kind, seed):
 @examples(30)
 @given(sides, sides, seeds)
 def test_the_energy_of_the_largest_coefficients_matches_the_twin(width, height, seed):
-    coefficients = np.random.default_rng(seed).integers(-4096, 4097, (height + 8, width + 8), np.int32)
+    coefficients = np.random.default_rng(seed).integers(-4096, 4097, (height + 8, width + ROOM), np.int32)
     coefficients[0, 0] = (-1) ** seed * 4096 * 512
     expected = twin.energy(coefficients[:height, :width])
     assert distortion.coefficient_energy(coefficients, width, height) == expected

@@ -11,18 +11,20 @@ from twins import distortion as twin
 from lfcodec import Encoder, EncoderConfig, VideoFormat, decode
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.core.blocks import Rect
+from lfcodec.core.pictures import new_picture
 from lfcodec.core.state import LUMA, Tools
 from lfcodec.core.team import Team
-from lfcodec.encoder.analysis.lookahead import Lookahead
+from lfcodec.encoder.analysis.lookahead import load_source
 from lfcodec.encoder.blocks import distortion
 from lfcodec.encoder.blocks.block_cost import quantise
 from lfcodec.encoder.blocks.distortion import FULL_WEIGHT
 from lfcodec.encoder.blocks.setup import new_effort
 from lfcodec.encoder.blocks.weighted_levels import shrink_residual
 from lfcodec.encoder.filters.filter_decision import _correlate, _noise
-from lfcodec.encoder.filters.wiener_training import Goal
+from lfcodec.encoder.filters.wiener_sums import Goal
 from lfcodec.encoder.picture import PictureEncoder
 from lfcodec.encoder.weights import crop_weights, with_weights
+from lfcodec.jit.simd import ROOM
 from lfcodec.layouts.cropping import Cropping
 from lfcodec.predict.shading import MIN_GAIN
 from lfcodec.switches import Switches
@@ -38,7 +40,7 @@ def weighted(errors, weights):
 @examples(40)
 @given(sides, sides, textures, seeds, st.sampled_from([1, FULL_WEIGHT]))
 def test_every_weighted_measure_matches_its_twin(width, height, kind, seed, lightest):
-    first, second = (texture(kind, (height + 8, width + 8), seed + n) for n in range(2))
+    first, second = (texture(kind, (height + 8, width + ROOM), seed + n) for n in range(2))
     weights = np.random.default_rng(seed).integers(lightest, FULL_WEIGHT + 1, first.shape, np.uint16)
     inside, residual = np.s_[:height, :width], twin.residual(first, second).astype(np.int32)
     w = weights[inside].astype(np.int64)
@@ -76,17 +78,19 @@ def encoder_after_a_picture():
     format, switches = VideoFormat(64, 64, "400"), Switches()
     header = SequenceHeader(format, None, Tools(dependent_quantisation=1, wiener_filter=1))
     encoder = PictureEncoder(header, Team(1), new_effort(switches, "tz"), switches)
-    source = Lookahead(encoder.engine, encoder.deciders).load(drifting("smooth", format, 1)[0], 0)
+    source = load_source(
+        drifting("smooth", format, 1)[0], 0, encoder.engine, new_picture(encoder.engine.sequence)
+    )
     encoder.encode(source, PictureHeader(qp=24))
     return encoder, source
 
 
 def test_full_weights_give_the_levels_and_the_cost_that_no_weights_give():
     encoder, _ = encoder_after_a_picture()
-    residual, levels = np.random.default_rng(0).integers(-300, 300, (24, 24), np.int32), []
+    residual, levels = np.random.default_rng(0).integers(-300, 300, (24, 32), np.int32), []
     costs = []
     for _ in range(2):
-        levels.append(np.zeros((24, 24), np.int16))
+        levels.append(np.zeros((24, 32), np.int16))
         costs.append(quantise(encoder.deciders[0], residual, levels[-1], Rect(16, 8, 16, 16), LUMA, 0))
         encoder.weigh_errors(np.full((64, 64), FULL_WEIGHT, np.uint16))
     assert levels[0].any() and np.array_equal(*levels)
@@ -96,12 +100,12 @@ def test_full_weights_give_the_levels_and_the_cost_that_no_weights_give():
 def test_the_filter_learns_nothing_from_samples_without_weight():
     encoder, source = encoder_after_a_picture()
     engine, original = encoder.engine, source.planes[LUMA].samples
-    weights, other = np.zeros((64, 72), np.uint16)[:, :64], original.copy()
+    weights, other = np.zeros((64, 80), np.uint16)[:, :64], original.copy()
     weights[:, :29], other[:, 29:] = FULL_WEIGHT, 0
 
     def learnt(wanted, **weighting):
         goal, wiener = Goal(original=wanted, **weighting), engine.loop_filter.wieners[LUMA]
-        sums = _correlate(wiener, goal, engine.workspaces, engine.team)
+        sums, _ = _correlate(wiener, goal, engine.workspaces, engine.team)
         return sums.tolist(), _noise(goal, engine.coding.pictures[0].planes[LUMA].samples)
 
     weighting = {"is_weighted": True, "weights": weights}

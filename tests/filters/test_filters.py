@@ -2,15 +2,16 @@
 
 import numpy as np
 import pytest
-from codec_rig import HEX, RECT, examples, film, seeds, texture, textures
+from codec_rig import HEX, RECT, examples, film, padded, places_on, seeds, texture, textures
 from hypothesis import given
 from hypothesis import strategies as st
 from twins import filters as twin
 from twins.inter import extend
 
 from lfcodec import LensGrid
+from lfcodec.core.blocks import Rect
 from lfcodec.core.state import LUMA, MAX_CODED_QP
-from lfcodec.filters.deblock import LEFT_EDGE, _edge_limit
+from lfcodec.filters.deblock import LEFT_EDGE, _find_limits, _find_strengths
 from lfcodec.filters.nonlocal_mean import TILE
 from lfcodec.filters.wiener import (
     CLASSES,
@@ -19,6 +20,7 @@ from lfcodec.filters.wiener import (
     SWITCH_SIZE,
     WEIGHT_BITS,
     Filters,
+    accept_squares,
     tile_class,
 )
 from lfcodec.research.kernels import Plane
@@ -33,6 +35,13 @@ def with_margin(plane, samples):
     return extend(np.asarray(samples, np.int64), geometry.margin, period), geometry.margin
 
 
+def left_limit(plane, unit):
+    ws = plane._engine.workspaces[0]
+    _find_strengths(ws, Rect(unit, 0, 1, 1), LEFT_EDGE)
+    _find_limits(ws, LUMA, 1, 4)
+    return int(ws.lines[0, 0])
+
+
 @examples(40)
 @given(
     st.tuples(block_sides, block_sides), qps, st.sampled_from([0, 30000, 65535]), st.integers(0, 12), seeds
@@ -45,7 +54,7 @@ def test_deblocking_matches_the_twin(block_size, qp, level, roughness, seed):
     )
     plane = Plane(samples, bit_depth=16)
     result = plane.deblock(block_size, qp)
-    limit = _edge_limit(plane._engine.coding, LUMA, block_size[0] // 4, 0, LEFT_EDGE)
+    limit = left_limit(plane, block_size[0] // 4)
     assert limit > 0 and np.array_equal(result, twin.deblock(samples, block_size, limit))
 
 
@@ -62,7 +71,7 @@ def test_an_edge_between_inter_blocks_is_filtered_only_for_a_residual_or_other_m
     blocks = coding.blocks[:2]
 
     def limit():
-        return _edge_limit(coding, LUMA, 2, 0, LEFT_EDGE)
+        return left_limit(plane, 2)
 
     beside_intra, blocks["is_intra"], blocks["count"] = limit(), False, 1
     assert limit() == 0
@@ -109,7 +118,8 @@ def test_each_tile_takes_its_classs_weights_where_the_filter_is_on():
     assert classes[1, -2] % DIRECTIONS != classes[5, -2] % DIRECTIONS and len(np.unique(classes)) > 6
     per_sample = np.moveaxis(weights[::-1][classes[y // 8, x // 8]], 2, 0) * wiener.is_on[y // 64, x // 64]
     expected = twin.wiener(*with_margin(plane, samples), plane.filter_taps, per_sample, wiener.limit)
-    assert np.array_equal(wiener.target, expected)
+    accept_squares(wiener, len(wiener.is_on))
+    assert np.array_equal(wiener.source, expected)
 
 
 @pytest.mark.parametrize("grid, shading", [(HEX, False), (HEX, True), (LensGrid(9, 12), False)])
@@ -117,13 +127,13 @@ def test_each_tile_takes_its_classs_weights_where_the_filter_is_on():
 def test_the_nonlocal_mean_matches_the_twin(grid, shading, qp):
     samples = film("focused", 1, (96, 80), grid=grid)[0].planes[0].astype(np.int64) << 8
     plane = Plane(samples, grid, shading=shading, bit_depth=16)
-    result, state = plane.nonlocal_mean(qp), plane._engine.loop_filter._nonlocal
+    result, state = plane.nonlocal_mean(qp), plane._engine.loop_filter.inputs.averaging
     assert (result != samples).any()
-    (padded, margin), flat = with_margin(plane, samples), with_margin(plane, state.plane.flat)[0]
-    gains = state.geometry.gain.base.astype(np.int64) if shading else None
-    lines = state.offsets.reshape(state.direction_count, -1, 2)
+    (extended, margin), flat = with_margin(plane, samples), with_margin(plane, state.plane.flat)[0]
+    gains = padded(state.geometry, state.geometry.gain).astype(np.int64) if shading else None
+    lines = places_on(state.lines)
     for x, y in (0, 0), (40, 32), (56, 8), (16, 48), (88, 72):
-        expected = twin.nonlocal_tile(padded, flat, gains, (x + margin, y + margin), lines, state.noise)
+        expected = twin.nonlocal_tile(extended, flat, gains, (x + margin, y + margin), lines, state.noise)
         assert np.array_equal(result[y : y + TILE, x : x + TILE], expected)
 
 

@@ -2,7 +2,19 @@
 
 import numpy as np
 import pytest
-from codec_rig import HEX, RECT, drifting, engine_with, examples, film, seeds, texture, textures
+from codec_rig import (
+    HEX,
+    RECT,
+    drifting,
+    engine_with,
+    examples,
+    film,
+    padded,
+    places_on,
+    seeds,
+    texture,
+    textures,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from twins import wide_filter as twin
@@ -29,10 +41,10 @@ def prepared(frame, grid, level, **tools):
     engine = engine_with(frame, grid, wiener_filter=1, wide_filter=1, **tools)
     engine.coding.owners.fill(0)
     loop_filter, planes = engine.loop_filter, range(len(frame.planes))
-    loop_filter.memory.noise_levels = [level for _ in planes]
+    loop_filter.noise_levels = [level for _ in planes]
     loop_filter.prepare(planes)
     if len(planes) > 1:
-        loop_filter._wide.make_guide()
+        loop_filter.inputs.follow_luma()
     return engine
 
 
@@ -53,6 +65,7 @@ def test_each_kind_of_tap_matches_the_twin(kind, texture_kind, level, seed):
     rng, out = np.random.default_rng(seed), np.zeros((1, TILE * TILE), np.int32)
     planes = [texture(texture_kind, (32, 40), seed + n // 2) for n in range(INPUT_COUNT)]
     x, y, limit, shift = rng.integers(1, 9), rng.integers(0, 5), rng.choice([0, 3, 10]), rng.choice([0, 0, 3])
+    x = rng.choice([4, 8]) if kind == taps.REGRESSION else x
     tap = Tap(kind=kind, input=rng.integers(INPUT_COUNT), x=x, y=y, limit=limit, shift=shift)
     inputs = [Input(samples=plane.astype(np.uint16)) for plane in planes]
     gather_taps(TapSet(taps=[tap], count=1, inputs=inputs, noise=noise_of(level)), 12, 11, out)
@@ -64,7 +77,7 @@ def test_each_kind_of_tap_matches_the_twin(kind, texture_kind, level, seed):
 def test_the_wide_filter_matches_the_twin(grid, chroma, kind, level, seed):
     frame, rng = drifting(kind, VideoFormat(48, 32, chroma, 16), 1, seed)[0], np.random.default_rng(seed)
     engine = prepared(frame, grid, level, lens_tree=grid is RECT, nonlocal_filter=grid is HEX)
-    planes, matches = own_planes(engine), engine.loop_filter._wide.matches
+    planes, matches = own_planes(engine), engine.loop_filter.inputs.matches
     for index, (wiener, geometry) in enumerate(
         zip(engine.loop_filter.wieners, engine.sequence.geometries, strict=True)
     ):
@@ -109,14 +122,14 @@ def test_a_tiles_class_follows_its_activity_beside_the_noise_and_its_blocks_kind
 
 
 def check_matches(engine, level):
-    matches, geometries = engine.loop_filter._wide.matches, engine.sequence.geometries
+    matches, geometries = engine.loop_filter.inputs.matches, engine.sequence.geometries
     planes = list(map(with_margin, geometries, own_planes(engine)))
-    search, margin = matches.search, geometries[LUMA].margin
-    flat = with_margin(geometries[LUMA], search.plane.flat)
-    gains = search.geometry.gain.base.astype(np.int64) if search.is_shaded else None
+    luma, margin = geometries[LUMA], geometries[LUMA].margin
+    flat = with_margin(geometries[LUMA], matches.planes[LUMA].flat)
+    gains = padded(luma, luma.gain).astype(np.int64) if engine.sequence.tools.shading else None
     for x, y in (0, 0), (40, 32), (56, 8), (88, 72):
         place = np.add((x, y), margin)
-        vectors = [twin.match_vector(flat, place, line.reshape(-1, 2)) for line in search.offsets]
+        vectors = [twin.match_vector(flat, place, line) for line in places_on(matches.lines)]
         *means, weights = twin.luma_means(planes[LUMA], flat, gains, place, vectors, noise_of(level))
         for index, mean in zip((LUMA, DETAIL), means, strict=True):
             assert np.array_equal(patch(matches.means[index].samples, (x, y)), mean)
@@ -152,9 +165,32 @@ def test_the_matches_remove_noise_from_every_plane_and_the_detail_mean_ignores_b
         noisy = np.rint(rng.normal(planes, 500)).astype(int)
         matches = prepared(
             Frame(tuple(noisy), format), LensGrid(16), 16, nonlocal_filter=1
-        ).loop_filter._wide.matches
+        ).loop_filter.inputs.matches
         return (matches.means[mean].samples - planes[plane])[16:-16, 16:-16].std() / 500
 
     assert max(error_left(clean, plane, plane) for plane in range(3)) < 0.7
     uneven = clean + np.kron(np.indices((6, 6)).sum(axis=0) % 2, np.full((16, 16), 3000))
     assert error_left(uneven, DETAIL, LUMA) < 0.7 and error_left(uneven, LUMA, LUMA) > 0.95
+
+
+@examples(12)
+@given(st.sampled_from([HEX, LensGrid(70.3, kind="hex-rows")]), chromas, seeds)
+def test_matches_are_made_only_where_a_filter_reads_them(grid, chroma, seed):
+    frame, rng = drifting("noise", VideoFormat(260, 196, chroma, 16), 1, seed)[0], np.random.default_rng(seed)
+    engine = prepared(frame, grid, NOISE_LEVELS - 1, nonlocal_filter=1, ray_motion=1)
+    loop_filter, matches = engine.loop_filter, engine.loop_filter.inputs.matches
+    plane = int(rng.integers(3))
+    wiener = loop_filter.wieners[plane]
+    filters = Filters((0,) * wiener.class_count, np.full((1, wiener.tap_count), 5, np.int32))
+    wiener.is_on[:] = rng.random(wiener.is_on.shape) < 0.15
+    loop_filter.apply(plane, filters)
+    with_all_matches = wiener.target.copy()
+    for mean in matches.means:
+        mean.samples.base.fill(0)
+    loop_filter.prepare([plane])
+    loop_filter.apply(plane, filters)
+    assert np.array_equal(wiener.target, with_all_matches)
+    assert (
+        not matches.means[LUMA].samples[matches.needs.repeat(TILE, 0).repeat(TILE, 1)[:196, :260] == 0].any()
+    )
+    assert not matches.needs.all()

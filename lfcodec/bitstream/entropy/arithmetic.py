@@ -68,9 +68,14 @@ def finish_writing(coder: Coder) -> bytes:
     return data[:-4] + data[-4:].rstrip(b"\0")
 
 
+@inline
+def is_overrun(coder: Coder) -> bool:
+    """Whether a reader is further past its data than any writer leaves: zeros would decode for ever."""
+    return coder.position > coder.size + 8
+
+
 def check_not_overrun(coder: Coder) -> None:
-    """Refuse a reader that is further past its data than any writer leaves: zeros would decode for ever."""
-    if coder.position > coder.size + 8:
+    if is_overrun(coder):
         raise StreamError("the stream is invalid: a picture's data ends too early")
 
 

@@ -6,6 +6,7 @@ Specification 6.4 to 6.6.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -86,6 +87,7 @@ _ONE_FAMILY = (
 )
 
 
+@cache
 def context_families() -> np.ndarray:
     """For the mixer. Where an element's contexts all ask the same question, they are one family."""
     families = np.arange(CONTEXT_COUNT, dtype=np.int32)
@@ -96,6 +98,11 @@ def context_families() -> np.ndarray:
 
 
 def initial_contexts(lens_tree: int, is_intra: bool) -> np.ndarray:
+    return _from_priors(lens_tree, is_intra).copy()
+
+
+@cache
+def _from_priors(lens_tree: int, is_intra: bool) -> np.ndarray:
     contexts = np.empty((CONTEXT_COUNT, CONTEXT_COLUMNS), np.int32)
     contexts[:, (FAST, SLOW)], contexts[:, AGE] = CERTAIN // 2, _UNTRAINED_AGE
     for name, text in PRIORS[2 * lens_tree + (not is_intra)].items():
@@ -107,7 +114,10 @@ def initial_contexts(lens_tree: int, is_intra: bool) -> np.ndarray:
 
 
 class ContextMemory:
-    """A picture starts where the last one of its slot ended, so that small pictures need not learn anew."""
+    """A picture starts where the last one of its slot ended, so that small pictures need not learn anew.
+
+    It lasts from one intra picture to the next.
+    """
 
     def __init__(self, lens_tree: int) -> None:
         self._lens_tree = lens_tree
@@ -116,13 +126,12 @@ class ContextMemory:
         self.corrections = new_table()  # the mixer's, which all slots share
 
     def start(self, is_intra: bool, slot: int) -> np.ndarray:
-        if is_intra:
-            self.corrections = new_table()
-            return initial_contexts(self._lens_tree, True)
-        return self._slots.get(slot, self._latest).copy()
+        return (
+            initial_contexts(self._lens_tree, True)
+            if is_intra
+            else self._slots.get(slot, self._latest).copy()
+        )
 
-    def finish(self, is_intra: bool, slot: int, contexts: np.ndarray) -> None:
-        if is_intra:
-            self._slots, self._latest = {}, initial_contexts(self._lens_tree, False)
-        else:
-            self._slots[slot] = self._latest = contexts
+    def finish(self, slot: int, contexts: np.ndarray) -> None:
+        """An intra picture leaves no contexts."""
+        self._slots[slot] = self._latest = contexts

@@ -18,7 +18,7 @@ from lfcodec.core.blocks import NOT_MERGED, Block, Rect
 from lfcodec.core.rows import fill
 from lfcodec.core.state import LUMA, Workspace, neighbour_index, plane_rect
 from lfcodec.jit import Int16s, inline, kernel
-from lfcodec.jit.simd import bit_length
+from lfcodec.jit.simd import bit_length, quotient
 from lfcodec.predict.self_similarity import block_under_lens
 
 _NEARBY = np.array([[1, 0], [0, 1], [1, 1], [2, 0], [0, 2]])  # how far left and up, for each of the lags
@@ -102,9 +102,15 @@ def begin_levels(mixer: Mixer, e: Expectation) -> None:
 def hint_place(mixer: Mixer, e: Expectation, place: Place) -> None:
     """For the flags of a band or group, whose first coefficient lies at this place in the band."""
     hints, shape, distance = mixer.hints, e.shape, _half_octaves(place.x + place.y)
-    across, down = place.x * _FREQUENCY_STEPS // shape.cells_x, place.y * _FREQUENCY_STEPS // shape.cells_y
+    across, down = (
+        quotient(place.x * _FREQUENCY_STEPS, shape.cells_x),
+        quotient(place.y * _FREQUENCY_STEPS, shape.cells_y),
+    )
     expected = e.coefficients[e.band.y * shape.cells_y + place.y, e.band.x * shape.cells_x + place.x]
-    column, row = mixer.lines[0, place.x] // (place.y + 1), mixer.lines[1, place.y] // (place.x + 1)
+    column, row = (
+        quotient(mixer.lines[0, place.x], place.y + 1),
+        quotient(mixer.lines[1, place.y], place.x + 1),
+    )
     hints[0] = _join(_join(_size(shape.cells_x, shape.cells_y), e.is_chroma, 2), distance, 16)
     hints[1] = _join(_half_octaves(mixer.found), distance, 16)
     hints[2] = _join(_join(down, across, _FREQUENCY_STEPS), e.is_chroma, 2)

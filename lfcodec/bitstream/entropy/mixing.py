@@ -14,6 +14,7 @@ from typing import Annotated
 import numpy as np
 
 from lfcodec.jit import Cursor, Ints, Struct, kernel
+from lfcodec.jit.simd import ROOM, quotient
 
 PROBABILITY_BITS = 15
 CERTAIN = 1 << PROBABILITY_BITS
@@ -21,16 +22,18 @@ HINTS = 6
 LAGS = 5
 HINT_BITS = 12
 SLOT_BITS = 16
-CORRECTION, EVIDENCE = range(2)
+_COLUMNS = 2
+CORRECTION, EVIDENCE = range(_COLUMNS)
 
 _ODDS_BITS = 7  # log odds are in 1/128 bit
 _LARGEST_ODDS = 11 << _ODDS_BITS
 _FINER = 8  # corrections have this many more bits
 _LARGEST_CORRECTION = _LARGEST_ODDS << _FINER
-_LONGEST_LINE = 64 + 8
+_LONGEST_LINE = 64 + ROOM
 _HASH_FACTOR = 2654435761  # 2**32 over the golden ratio, which spreads neighbouring keys apart
 _STEP_UP = 1079572136  # 2 ** (1/128), times 2**30
 _RATE, _FIRST_EVIDENCE, _MOST_EVIDENCE = 2048, 16 << 10, 768 << 10
+_LARGEST_STEP = CERTAIN * _RATE // _FIRST_EVIDENCE  # added while dividing, so that nothing is negative
 _DOUBT_SHIFT = 20  # leaves p * (1 - p) in 1/1024
 _COARSER = 3  # probabilities lose this many bits on their way to log odds
 
@@ -47,7 +50,7 @@ def _probabilities() -> np.ndarray:
 _PROBABILITY = _probabilities()
 _LOG_ODDS = (
     np.searchsorted(_PROBABILITY, np.arange(1 << (_COARSER - 1), CERTAIN, 1 << _COARSER)) - _LARGEST_ODDS
-)
+).astype(np.int16)
 
 
 class Mixer(Struct):
@@ -63,7 +66,7 @@ class Mixer(Struct):
 
 
 def new_table() -> np.ndarray:
-    return np.zeros((1 << SLOT_BITS, 2), np.int32)
+    return np.zeros((1 << SLOT_BITS, _COLUMNS), np.int32)
 
 
 def new_mixer(table: np.ndarray, families: np.ndarray) -> Mixer:
@@ -74,11 +77,11 @@ def new_mixer(table: np.ndarray, families: np.ndarray) -> Mixer:
 @kernel
 def mix(mixer: Mixer, context: int, probability: int) -> int:
     """The probability of a 1, given the context's own."""
-    family, added = mixer.families[context], 0
+    family, table, added = mixer.families[context], mixer.table.with_stride(_COLUMNS), 0
     for index in range(HINTS):
         key = ((family * HINTS + index) << HINT_BITS) + mixer.hints[index]
         slot = mixer.slots[index] = ((key * _HASH_FACTOR) >> (32 - SLOT_BITS)) & ((1 << SLOT_BITS) - 1)
-        added += mixer.table[slot, CORRECTION]
+        added += table[slot, CORRECTION]
     odds = _LOG_ODDS[probability >> _COARSER] + (added >> _FINER)
     return _PROBABILITY[min(max(odds, -_LARGEST_ODDS), _LARGEST_ODDS) + _LARGEST_ODDS]
 
@@ -88,9 +91,11 @@ def learn(mixer: Mixer, probability: int, flag: int) -> None:
     """A correction moves by the error over its evidence, so it settles as it is used."""
     error = (flag << PROBABILITY_BITS) - probability
     doubt = (probability * (CERTAIN - probability)) >> _DOUBT_SHIFT
+    table = mixer.table.with_stride(_COLUMNS)
     for index in range(HINTS):
-        entry = mixer.table.at(mixer.slots[index], 0)
+        entry = table.at(mixer.slots[index], 0)
         entry[EVIDENCE] = min(entry[EVIDENCE] + doubt, _MOST_EVIDENCE)
         evidence = _FIRST_EVIDENCE + entry[EVIDENCE]
-        correction = entry[CORRECTION] + (error * _RATE + (evidence >> 1)) // evidence
+        step = quotient(error * _RATE + (evidence >> 1) + _LARGEST_STEP * evidence, evidence) - _LARGEST_STEP
+        correction = entry[CORRECTION] + step
         entry[CORRECTION] = min(max(correction, -_LARGEST_CORRECTION), _LARGEST_CORRECTION)

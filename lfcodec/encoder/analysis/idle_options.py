@@ -29,6 +29,7 @@ NEEDS = {
     "deblock": "pixel_tree",
     "nonlocal_filter": "lenslet pixel_tree grid wiener",
     "wide_filter": "wiener",
+    "filter_upkeep": "wiener",
     "shading": "lenslet pixel_tree grid visible_shading",
     "merge_shading": "lenslet pixel_tree grid visible_shading shading vectors",
     "temporal_filter": "later_frames hierarchies",

@@ -15,50 +15,43 @@ REACH = 2  # frames on either side
 _COARSEST_QP = 30  # at a higher QP the filter works as at this one: it should remove noise, not detail
 
 
+def load_source(frame: Frame, number: int, engine: Engine, picture: Picture) -> Picture:
+    import_frame(frame, engine.sequence, engine.areas, picture)
+    picture.order = number
+    return picture
+
+
 class Lookahead:
-    """It borrows the mode decision's state between pictures."""
+    def __init__(self) -> None:
+        self._pictures: list[Picture] = []  # the frame, then its neighbours
 
-    def __init__(self, engine: Engine, deciders: list[Decider]) -> None:
-        self._engine = engine
-        self._pictures: list[Picture] = []  # the source, the filtered picture, then the neighbours
-        sequence = engine.sequence
-        self._filters = [
-            TemporalFilter(
-                decider=d,
-                errors=np.zeros(MAX_REFERENCES + 1),
-                changes=new_scratch(sequence),
-                weights=new_scratch(sequence),
-            )
-            for d in deciders
-        ]
+    def filter(
+        self, engine: Engine, deciders: list[Decider], frames: dict[int, Frame], result: Picture, qp: int
+    ) -> float:
+        """Denoise frame `result.order` with the others, for coding at about this QP. Returns its stillness.
 
-    def load(self, frame: Frame, number: int, place: int = 0) -> Picture:
-        """The frame as a picture, valid until the same place is loaded again."""
-        engine = self._engine
-        while len(self._pictures) <= place:
-            self._pictures.append(new_picture(engine.sequence))
-        import_frame(frame, engine.sequence, engine.areas, self._pictures[place])
-        self._pictures[place].order = number
-        return self._pictures[place]
-
-    def filter(self, source: Picture, neighbours: dict[int, Frame], qp: int) -> tuple[Picture, float]:
-        """The source denoised with its neighbours, for coding at about this QP; and its stillness.
-
-        That is 1 if the neighbours predict it to well within the quantiser's error, and 0 if not at all.
+        That is 1 if the neighbours predict it to well within the quantiser's error, and 0 if not at all. The
+        engine and the deciders are borrowed, and must be between pictures.
         """
-        engine, numbers = self._engine, sorted(neighbours, key=lambda number: abs(number - source.order))
-        references = [
-            self.load(neighbours[number], number, 2 + index) for index, number in enumerate(numbers)
-        ]
-        for picture in references:
+        numbers, sequence = sorted(frames, key=lambda number: abs(number - result.order)), engine.sequence
+        self._pictures += [new_picture(sequence) for _ in range(len(numbers) - len(self._pictures))]
+        pictures = self._pictures[: len(numbers)]
+        engine.team.run(
+            len(numbers), lambda _, i: load_source(frames[numbers[i]], numbers[i], engine, pictures[i])
+        )
+        for picture in pictures[1:]:
             engine.prepare_reference(picture)
-        engine.coding.pictures, engine.coding.reference_count = [source, *references], len(references)
-        result = self._pictures[1]
-        result.order = source.order
-        for f in self._filters:
-            f.result, f.step = result, step_of(min(qp, _COARSEST_QP))
-            f.stillness = 0
-            set_quality(f.decider, qp)
-        engine.team.run(engine.sequence.ctus_y, lambda member, row: filter_row(self._filters[member], row))
-        blocks = -(-engine.sequence.units_x // BLOCK_UNITS) * -(-engine.sequence.units_y // BLOCK_UNITS)
-        return result, sum(f.stillness for f in self._filters) / (blocks * STILLNESS_UNIT)
+        engine.coding.pictures, engine.coding.reference_count = pictures, len(pictures) - 1
+        filters = [_new_filter(d, result, qp) for d in deciders]
+        engine.team.run(sequence.ctus_y, lambda member, row: filter_row(filters[member], row))
+        blocks = -(-sequence.units_x // BLOCK_UNITS) * -(-sequence.units_y // BLOCK_UNITS)
+        return sum(f.stillness for f in filters) / (blocks * STILLNESS_UNIT)
+
+
+def _new_filter(d: Decider, result: Picture, qp: int) -> TemporalFilter:
+    set_quality(d, qp)
+    f = TemporalFilter(
+        decider=d, result=result, step=step_of(min(qp, _COARSEST_QP)), errors=np.zeros(MAX_REFERENCES + 1)
+    )
+    f.changes, f.weights = new_scratch(d.ws.coding.sequence), new_scratch(d.ws.coding.sequence)
+    return f

@@ -5,14 +5,14 @@ cost bits and that no later picture could use.
 """
 
 from lfcodec.core.blocks import CTU_UNITS, Block, Motion, Rect, clear_block
-from lfcodec.core.rows import fill, store_within, widen
+from lfcodec.core.rows import fill, store_wide_within, widen
 from lfcodec.core.state import LUMA, Picture, plane_rect
 from lfcodec.encoder.blocks.decider import Decider
 from lfcodec.encoder.blocks.distortion import energy, subtract
 from lfcodec.encoder.blocks.hypothesis_search import aim_at_remainder, search_from_predictors
 from lfcodec.encoder.blocks.trellis import NEVER
 from lfcodec.jit import Floats, Ints, Samples, Struct, inline, kernel
-from lfcodec.jit.simd import LANES, load, store
+from lfcodec.jit.simd import WIDE, load_wide, store
 from lfcodec.predict.inter import predict_inter
 from lfcodec.predict.vectors import scaled_to, time_distance
 
@@ -94,18 +94,22 @@ def _blend_block(f: TemporalFilter, block: Block, plane: int) -> None:
         )
         trust = int(_FULL_WEIGHT * _TRUST / (1 + error * _DISTRUST))
         for y in range(area.h):
-            for x in range(0, area.w, LANES):
-                change = load(ws.prediction, y, x) - load(source, y, x)
+            for x in range(0, area.w, WIDE):
+                change = load_wide(ws.prediction, y, x) - load_wide(source, y, x)
                 distance = (min(abs(change), reach) * per_reach) >> 12
                 weight = (trust * (_FULL_WEIGHT - ((distance * distance) >> 8))) >> 8
-                store(f.changes, y, x, load(f.changes, y, x) + weight * change)
-                store(f.weights, y, x, load(f.weights, y, x) + weight)
+                store(f.changes, y, x, load_wide(f.changes, y, x) + weight * change)
+                store(f.weights, y, x, load_wide(f.weights, y, x) + weight)
     result = f.result.planes[plane].samples.at(area.y, area.x)
     for y in range(area.h):
-        for x in range(0, area.w, LANES):
-            weight = load(f.weights, y, x)
-            store_within(
-                result, y, x, area.w, (load(source, y, x) * weight + load(f.changes, y, x)) // weight
+        for x in range(0, area.w, WIDE):
+            weight = load_wide(f.weights, y, x)
+            store_wide_within(
+                result,
+                y,
+                x,
+                area.w,
+                (load_wide(source, y, x) * weight + load_wide(f.changes, y, x)) // weight,
             )
 
 

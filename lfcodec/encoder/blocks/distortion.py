@@ -3,9 +3,9 @@
 A weight scales a sample's error before it is squared or summed, by weight / FULL_WEIGHT.
 """
 
-from lfcodec.core.rows import first_lanes
-from lfcodec.jit import Ints, Samples, Vec, inline, kernel
-from lfcodec.jit.simd import LANES, lane_numbers, load, select, splat, store, swap_lanes, total
+from lfcodec.core.rows import first_wide_lanes
+from lfcodec.jit import Ints, Samples, Tile, Wide, inline, kernel
+from lfcodec.jit.simd import WIDE, load_wide, select, splat_wide, store, swap_lanes, total, wide_numbers
 from lfcodec.predict.shading import MIN_GAIN_BITS
 from lfcodec.residual.transform import RESIDUAL_SHIFT
 
@@ -18,38 +18,43 @@ _LOW_BITS = 9
 
 @kernel
 def subtract(source: Samples, prediction: Ints, residual: Ints, width: int, height: int) -> None:
-    for y in range(height):
-        for x in range(0, width, LANES):
-            store(residual, y, x, (load(source, y, x) - load(prediction, y, x) + _HALF) >> RESIDUAL_SHIFT)
+    for x in range(0, width, WIDE):
+        for y in range(height):
+            store(
+                residual,
+                y,
+                x,
+                (load_wide(source, y, x) - load_wide(prediction, y, x) + _HALF) >> RESIDUAL_SHIFT,
+            )
 
 
 @kernel
 def energy(residual: Ints, width: int, height: int) -> int:
     result = 0
     for top in range(0, height, _ROWS_PER_SUM):
-        for x in range(0, width, LANES):
-            sums = splat(0)
+        for x in range(0, width, WIDE):
+            sums = splat_wide(0)
             for y in range(top, min(top + _ROWS_PER_SUM, height)):
-                sums += load(residual, y, x) * load(residual, y, x)
-            result += total(sums & first_lanes(width - x))
+                sums += load_wide(residual, y, x) * load_wide(residual, y, x)
+            result += total(sums & first_wide_lanes(width - x))
     return result
 
 
 @inline
-def weighted(errors: Vec, weights: Samples, y: int, x: int) -> Vec:
-    return (errors * load(weights, y, x) + FULL_WEIGHT // 2) >> WEIGHT_BITS
+def weighted(errors: Wide | Tile, weights: Wide | Tile) -> Wide | Tile:
+    return (errors * weights + FULL_WEIGHT // 2) >> WEIGHT_BITS
 
 
 @kernel
 def weighted_energy(residual: Ints, weights: Samples, width: int, height: int) -> int:
     result = 0
     for top in range(0, height, _ROWS_PER_SUM):
-        for x in range(0, width, LANES):
-            sums = splat(0)
+        for x in range(0, width, WIDE):
+            sums = splat_wide(0)
             for y in range(top, min(top + _ROWS_PER_SUM, height)):
-                error = weighted(load(residual, y, x), weights, y, x)
+                error = weighted(load_wide(residual, y, x), load_wide(weights, y, x))
                 sums += error * error
-            result += total(sums & first_lanes(width - x))
+            result += total(sums & first_wide_lanes(width - x))
     return result
 
 
@@ -58,10 +63,10 @@ def typical_weight(weights: Samples, width: int, height: int) -> int:
     """The mean weight, in which each sample counts as its squared error does. No weight may be 0."""
     cubes = squares = 0
     for top in range(0, height, _ROWS_PER_SUM):
-        for x in range(0, width, LANES):
-            column_cubes = column_squares = splat(0)
+        for x in range(0, width, WIDE):
+            column_cubes = column_squares = splat_wide(0)
             for y in range(top, min(top + _ROWS_PER_SUM, height)):
-                weight = load(weights, y, x) & first_lanes(width - x)
+                weight = load_wide(weights, y, x) & first_wide_lanes(width - x)
                 column_squares += weight * weight
                 column_cubes += weight * weight * weight
             cubes, squares = cubes + total(column_cubes), squares + total(column_squares)
@@ -72,10 +77,10 @@ def typical_weight(weights: Samples, width: int, height: int) -> int:
 def coefficient_energy(coefficients: Ints, width: int, height: int) -> int:
     """A coefficient's square need not fit in 32 bits, so it is taken in two parts."""
     result = 0
-    for x in range(0, width, LANES):
-        highs = mixed = lows = splat(0)
+    for x in range(0, width, WIDE):
+        highs = mixed = lows = splat_wide(0)
         for y in range(height):
-            value = load(coefficients, y, x) & first_lanes(width - x)
+            value = load_wide(coefficients, y, x) & first_wide_lanes(width - x)
             high, low = value >> _LOW_BITS, value & ((1 << _LOW_BITS) - 1)
             highs, mixed, lows = highs + high * high, mixed + high * low, lows + low * low
         result += (total(highs) << (2 * _LOW_BITS)) + (total(mixed) << (_LOW_BITS + 1)) + total(lows)
@@ -86,12 +91,12 @@ def coefficient_energy(coefficients: Ints, width: int, height: int) -> int:
 def squared_error(first: Samples, second: Samples, width: int, height: int) -> int:
     """Of up to _ROWS_PER_SUM rows."""
     result = 0
-    for x in range(0, width, LANES):
-        sums = splat(0)
+    for x in range(0, width, WIDE):
+        sums = splat_wide(0)
         for y in range(height):
-            error = (load(first, y, x) - load(second, y, x) + _HALF) >> RESIDUAL_SHIFT
+            error = (load_wide(first, y, x) - load_wide(second, y, x) + _HALF) >> RESIDUAL_SHIFT
             sums += error * error
-        result += total(sums & first_lanes(width - x))
+        result += total(sums & first_wide_lanes(width - x))
     return result
 
 
@@ -99,14 +104,15 @@ def squared_error(first: Samples, second: Samples, width: int, height: int) -> i
 def weighted_squared_error(first: Samples, second: Samples, weights: Samples, width: int, height: int) -> int:
     """Of up to _ROWS_PER_SUM rows."""
     result = 0
-    for x in range(0, width, LANES):
-        sums = splat(0)
+    for x in range(0, width, WIDE):
+        sums = splat_wide(0)
         for y in range(height):
             error = weighted(
-                (load(first, y, x) - load(second, y, x) + _HALF) >> RESIDUAL_SHIFT, weights, y, x
+                (load_wide(first, y, x) - load_wide(second, y, x) + _HALF) >> RESIDUAL_SHIFT,
+                load_wide(weights, y, x),
             )
             sums += error * error
-        result += total(sums & first_lanes(width - x))
+        result += total(sums & first_wide_lanes(width - x))
     return result
 
 
@@ -120,11 +126,11 @@ def _row_step(height: int) -> int:
 def sad(target: Ints, reference: Samples, width: int, height: int) -> int:
     """The sum of absolute differences."""
     result, step = 0, _row_step(height)
-    for x in range(0, width, LANES):
-        sums = splat(0)
+    for x in range(0, width, WIDE):
+        sums = splat_wide(0)
         for y in range(0, height, step):
-            sums += abs(load(target, y, x) - load(reference, y, x))
-        result += total(sums & first_lanes(width - x))
+            sums += abs(load_wide(target, y, x) - load_wide(reference, y, x))
+        result += total(sums & first_wide_lanes(width - x))
     return (result * step) >> RESIDUAL_SHIFT
 
 
@@ -132,25 +138,27 @@ def sad(target: Ints, reference: Samples, width: int, height: int) -> int:
 def shaded_sad(target: Ints, flat: Samples, gains: Samples, width: int, height: int) -> int:
     """The same against a flat luma reference, shaded by `gains`."""
     result, step = 0, _row_step(height)
-    for x in range(0, width, LANES):
-        sums = splat(0)
+    for x in range(0, width, WIDE):
+        sums = splat_wide(0)
         for y in range(0, height, step):
-            sums += abs(load(target, y, x) - ((load(flat, y, x) * load(gains, y, x)) >> MIN_GAIN_BITS))
-        result += total(sums & first_lanes(width - x))
+            sums += abs(
+                load_wide(target, y, x) - ((load_wide(flat, y, x) * load_wide(gains, y, x)) >> MIN_GAIN_BITS)
+            )
+        result += total(sums & first_wide_lanes(width - x))
     return (result * step) >> RESIDUAL_SHIFT
 
 
 @inline
-def _hadamard_across(row: Vec) -> Vec:
+def _hadamard_across(row: Wide) -> Wide:
     """The absolute values of a row's 8-point Hadamard transform, halved; each pair's sum is spread."""
-    lanes = lane_numbers()
+    lanes = wide_numbers()
     row = swap_lanes(row, 4) + select(lanes & 4, -row, row)
     row = abs(swap_lanes(row, 2) + select(lanes & 2, -row, row))
     return max(row, swap_lanes(row, 1))  # |a + b| + |a - b| is 2 * max(|a|, |b|)
 
 
 @inline
-def _hadamard_tile(a: Vec, b: Vec, c: Vec, d: Vec) -> Vec:
+def _hadamard_tile(a: Wide, b: Wide, c: Wide, d: Wide) -> Wide:
     """The same for four rows, transformed down as well."""
     a, b, c, d = a + b, a - b, c + d, c - d
     return (
@@ -162,28 +170,28 @@ def _hadamard_tile(a: Vec, b: Vec, c: Vec, d: Vec) -> Vec:
 def satd(target: Ints, prediction: Ints, width: int, height: int) -> int:
     """The sum of absolute Hadamard-transformed differences, on 8x4 tiles; it follows the bits better."""
     result = 0
-    for x in range(0, width, LANES):
-        sums, inside = splat(0), first_lanes(width - x)
+    for x in range(0, width, WIDE):
+        sums, inside = splat_wide(0), first_wide_lanes(width - x)
         for y in range(0, height, 4):
-            a = (load(target, y, x) - load(prediction, y, x)) & inside
-            b = (load(target, y + 1, x) - load(prediction, y + 1, x)) & inside & -(y + 1 < height)
-            c = (load(target, y + 2, x) - load(prediction, y + 2, x)) & inside & -(y + 2 < height)
-            d = (load(target, y + 3, x) - load(prediction, y + 3, x)) & inside & -(y + 3 < height)
+            a = (load_wide(target, y, x) - load_wide(prediction, y, x)) & inside
+            b = (load_wide(target, y + 1, x) - load_wide(prediction, y + 1, x)) & inside & -(y + 1 < height)
+            c = (load_wide(target, y + 2, x) - load_wide(prediction, y + 2, x)) & inside & -(y + 2 < height)
+            d = (load_wide(target, y + 3, x) - load_wide(prediction, y + 3, x)) & inside & -(y + 3 < height)
             sums += _hadamard_tile(a, b, c, d)
         result += total(sums)
     return (result * 5) >> (RESIDUAL_SHIFT + 4)
 
 
 @inline
-def _weighted_row(target: Ints, prediction: Ints, weights: Samples, y: int, x: int) -> Vec:
-    return weighted(load(target, y, x) - load(prediction, y, x), weights, y, x)
+def _weighted_row(target: Ints, prediction: Ints, weights: Samples, y: int, x: int) -> Wide:
+    return weighted(load_wide(target, y, x) - load_wide(prediction, y, x), load_wide(weights, y, x))
 
 
 @kernel
 def weighted_satd(target: Ints, prediction: Ints, weights: Samples, width: int, height: int) -> int:
     result = 0
-    for x in range(0, width, LANES):
-        sums, inside = splat(0), first_lanes(width - x)
+    for x in range(0, width, WIDE):
+        sums, inside = splat_wide(0), first_wide_lanes(width - x)
         for y in range(0, height, 4):
             a = _weighted_row(target, prediction, weights, y, x) & inside
             b = _weighted_row(target, prediction, weights, y + 1, x) & inside & -(y + 1 < height)
@@ -197,11 +205,13 @@ def weighted_satd(target: Ints, prediction: Ints, weights: Samples, width: int, 
 @kernel
 def weighted_sad(target: Ints, reference: Samples, weights: Samples, width: int, height: int) -> int:
     result, step = 0, _row_step(height)
-    for x in range(0, width, LANES):
-        sums = splat(0)
+    for x in range(0, width, WIDE):
+        sums = splat_wide(0)
         for y in range(0, height, step):
-            sums += weighted(abs(load(target, y, x) - load(reference, y, x)), weights, y, x)
-        result += total(sums & first_lanes(width - x))
+            sums += weighted(
+                abs(load_wide(target, y, x) - load_wide(reference, y, x)), load_wide(weights, y, x)
+            )
+        result += total(sums & first_wide_lanes(width - x))
     return (result * step) >> RESIDUAL_SHIFT
 
 
@@ -210,10 +220,10 @@ def weighted_shaded_sad(
     target: Ints, flat: Samples, gains: Samples, weights: Samples, width: int, height: int
 ) -> int:
     result, step = 0, _row_step(height)
-    for x in range(0, width, LANES):
-        sums = splat(0)
+    for x in range(0, width, WIDE):
+        sums = splat_wide(0)
         for y in range(0, height, step):
-            shaded = (load(flat, y, x) * load(gains, y, x)) >> MIN_GAIN_BITS
-            sums += weighted(abs(load(target, y, x) - shaded), weights, y, x)
-        result += total(sums & first_lanes(width - x))
+            shaded = (load_wide(flat, y, x) * load_wide(gains, y, x)) >> MIN_GAIN_BITS
+            sums += weighted(abs(load_wide(target, y, x) - shaded), load_wide(weights, y, x))
+        result += total(sums & first_wide_lanes(width - x))
     return (result * step) >> RESIDUAL_SHIFT

@@ -19,7 +19,7 @@ from lfcodec.encoder.search.probe import (
     vector_cost,
 )
 from lfcodec.jit import Cursor, inline, kernel
-from lfcodec.jit.simd import LANES, call_address, load, store
+from lfcodec.jit.simd import WIDE, call_address, load_wide, store
 from lfcodec.predict.inter import WEIGHT_BITS, hypothesis_weight, predict_inter
 from lfcodec.predict.interpolate import PHASES, displaced, fetch, interpolate
 from lfcodec.predict.shading import reshade
@@ -50,10 +50,10 @@ def aim_at_remainder(d: Decider, block: Block, slot: int) -> None:
     others.motions[slot] = block.motions[others.count]
     predict_inter(d.ws, others, LUMA, matcher.target)
     boost = (16 << WEIGHT_BITS) // share
-    for y in range(area.h):
-        for x in range(0, area.w, LANES):
-            rest = load(matcher.target, y, x)
-            store(matcher.target, y, x, rest + (((load(d.original, y, x) - rest) * boost) >> 4))
+    for x in range(0, area.w, WIDE):
+        for y in range(area.h):
+            rest = load_wide(matcher.target, y, x)
+            store(matcher.target, y, x, rest + (((load_wide(d.original, y, x) - rest) * boost) >> 4))
 
 
 @kernel

@@ -9,19 +9,14 @@ from lfcodec.bitstream.filter_syntax import code_filters
 from lfcodec.core.state import Coding, Workspace
 from lfcodec.core.team import Team
 from lfcodec.decoder.loop_filter import LoopFilter
-from lfcodec.encoder.filters.wiener_training import (
-    Goal,
-    Rows,
-    accumulate_rows,
-    gain_of,
-    switch_squares,
-    train_filters,
-)
+from lfcodec.encoder.filters.upkeep import Upkeep
+from lfcodec.encoder.filters.wiener_sums import Goal, Rows, accumulate_rows, switch_squares
+from lfcodec.encoder.filters.wiener_training import gain_of, only_taps, train_filters
 from lfcodec.filters.wide_filter import NOISE_LEVELS, noise_of
 from lfcodec.filters.wiener import TILE, Filters, Wiener
 
 _ENOUGH_TILES = 8192  # larger pictures are sampled
-_ROWS_PER_CALL = 16  # of tiles; shorter calls would queue for the GIL
+_RECENT_BITS = 2.0
 _SWITCHING_BITS = 4
 _NOISE_ROW_STEP = 7
 
@@ -47,42 +42,51 @@ def _noise(goal: Goal, decoded: np.ndarray) -> int:
 
 
 def choose_filters(
-    loop_filter: LoopFilter, plane: int, goal: Goal, pricing: Coder, lam: float, team: Team
+    loop_filter: LoopFilter, plane: int, goal: Goal, pricing: Coder, lam: float, upkeep: Upkeep
 ) -> Filters | None:
     """The filters that pay best, if any; the filtered plane is then in the Wiener filter's target."""
-    wiener = loop_filter.wieners[plane]
-    sums = _correlate(wiener, goal, loop_filter.workspaces, team)
-
-    trained, pricing.bits = train_filters(sums, lam, wiener.max_weight), 0.0
-    code_filters(pricing, wiener, trained)
-    options = [(trained, pricing.bits)] + [
-        (old, 2.0 + place) for place, old in enumerate(loop_filter.memory.recent[plane])
+    wiener, team = loop_filter.wieners[plane], loop_filter.team
+    sums, counts = _correlate(wiener, goal, loop_filter.workspaces, team)
+    options = [(old, _RECENT_BITS + place) for place, old in enumerate(loop_filter.memory.recent[plane])]
+    for allowed in upkeep.tap_choices():
+        trained, pricing.bits = (
+            train_filters(only_taps(sums, allowed), upkeep.of_tap * counts, lam, wiener.max_weight),
+            0.0,
+        )
+        code_filters(pricing, wiener, trained)
+        options.append((trained, pricing.bits))
+    worths = [
+        _expected_gain(sums, filters) - lam * bits - upkeep.of(filters, counts) for filters, bits in options
     ]
-    filters, bits = max(options, key=lambda option: _expected_gain(sums, option[0]) - lam * option[1])
-    if _expected_gain(sums, filters) <= lam * bits:
+    if max(worths) <= 0:
         return None
-    wiener.is_on.fill(1)
+    filters, bits = options[worths.index(max(worths))]
     loop_filter.apply(plane, filters)
-    gains = [0.0] * len(wiener.is_on)
+    per_square, gains = upkeep.of(filters, counts) / wiener.is_on.size, [0.0] * len(wiener.is_on)
 
     def switch_row(_: int, row: int) -> None:
-        gains[row] = switch_squares(wiener, goal, row, lam * _SWITCHING_BITS)
+        gains[row] = switch_squares(wiener, goal, row, lam * _SWITCHING_BITS - per_square)
 
     team.run(len(gains), switch_row)
-    return filters if sum(gains) > lam * bits else None
+    return filters if sum(gains) > lam * bits + per_square * int(wiener.is_on.sum()) else None
 
 
-def _correlate(wiener: Wiener, goal: Goal, workspaces: list[Workspace], team: Team) -> np.ndarray:
+def _correlate(
+    wiener: Wiener, goal: Goal, workspaces: list[Workspace], team: Team
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each class, the sums of products and the number of tiles."""
     size, rows = wiener.tap_count + 1, wiener.geometry.height // TILE
     step = max(rows * (wiener.geometry.width // TILE) // _ENOUGH_TILES, 1)
     sums = np.zeros((team.size, wiener.class_count * size, size), np.int64)
+    counts = np.zeros((team.size, wiener.class_count), np.int64)
 
-    def accumulate(member: int, part: int) -> None:
-        first, end = part * _ROWS_PER_CALL, min((part + 1) * _ROWS_PER_CALL, rows)
-        accumulate_rows(wiener, workspaces[member], goal, Rows(first, end, step), sums[member])
+    def accumulate(member: int, first: int, end: int) -> None:
+        accumulate_rows(
+            wiener, workspaces[member], goal, Rows(first, end, step), sums[member], counts[member]
+        )
 
-    team.run(-(-rows // _ROWS_PER_CALL), accumulate)
-    return sums.sum(axis=0).reshape(-1, size, size)
+    team.share(rows, accumulate)
+    return sums.sum(axis=0).reshape(-1, size, size), counts.sum(axis=0)
 
 
 def _expected_gain(sums: np.ndarray, filters: Filters) -> float:

@@ -4,121 +4,39 @@ The sums are integers and the solver is a kernel with a fixed order of operation
 finds the same weights.
 """
 
+from functools import cache
+
 import numpy as np
 
-from lfcodec.core.rows import copy_rect
-from lfcodec.core.state import Workspace
-from lfcodec.encoder.blocks.distortion import squared_error, weighted, weighted_squared_error
-from lfcodec.filters.taps import gather_taps
-from lfcodec.filters.wide_filter import wide_class
 from lfcodec.filters.wiener import (
-    MAX_WEIGHT,
-    SWITCH_SIZE,
-    TILE,
     WEIGHT_BITS,
     Filters,
-    Wiener,
-    nonlocal_taps,
-    pair_tap,
-    tile_class,
 )
-from lfcodec.jit import Floats, Ints, Longs, Packed, Samples, Struct, inline, kernel
-from lfcodec.jit.simd import LANES, bit_length, load, store, total
+from lfcodec.jit import Bytes, Floats, Ints, Longs, inline, kernel
+from lfcodec.jit.simd import bit_length
 
-_SCALE_SHIFT = 4  # to the 12-bit scale of all costs
-
-
-class Goal(Struct):
-    """What a filtered plane should be, and how much each sample's error matters."""
-
-    original: Samples
-    is_weighted: bool
-    weights: Samples  # set only if so
+Group = tuple[int, ...]  # classes that share a filter
+_LEAST_STIFFNESS, _MOST_STIFFNESS = 64.0, 1e15
+_BITS_PER_WEIGHT = 4  # beyond those of a zero
 
 
-class Rows(Packed):
-    """Rows of tiles, of which every `step`-th tile is used."""
-
-    first: int
-    end: int
-    step: int
-
-
-@kernel
-def _gather_tile(wiener: Wiener, original: Samples, top: int, left: int, taps: Ints) -> None:
-    """One row of `taps` for each tap's 64 inputs, and a last for the error that they should explain."""
-    for y in range(TILE):
-        at = wiener.source.at(top + y, left)
-        centre = load(at, 0, 0)
-        for pair in range(wiener.pair_count):
-            store(taps, pair, y * LANES, (pair_tap(wiener, at, pair, centre) + 8) >> _SCALE_SHIFT)
-        if wiener.tap_count > wiener.pair_count:
-            middle, around = nonlocal_taps(wiener, top + y, left, centre)
-            store(taps, wiener.pair_count, y * LANES, (middle + 8) >> _SCALE_SHIFT)
-            store(taps, wiener.pair_count + 1, y * LANES, (around + 8) >> _SCALE_SHIFT)
-        store(taps, wiener.tap_count, y * LANES, (load(original, top + y, left) - centre + 8) >> _SCALE_SHIFT)
-
-
-@kernel
-def _gather_wide_tile(wiener: Wiener, original: Samples, top: int, left: int, taps: Ints) -> None:
-    gather_taps(wiener.tap_set, top, left, taps)
-    for y in range(TILE):
-        store(
-            taps,
-            wiener.tap_count,
-            y * LANES,
-            load(original, top + y, left) - load(wiener.source, top + y, left),
-        )
-    for x in range(0, (wiener.tap_count + 1) * TILE * TILE, LANES):
-        store(taps, 0, x, (load(taps, 0, x) + 8) >> _SCALE_SHIFT)
-
-
-@kernel
-def _weigh_tile(weights: Samples, size: int, taps: Ints) -> None:
-    for tap in range(size):
-        for y in range(TILE):
-            store(taps, tap, y * LANES, weighted(load(taps, tap, y * LANES), weights, y, 0))
-
-
-@kernel
-def _add_products(taps: Ints, size: int, weight: int, square: Longs) -> None:
-    for i in range(size):
-        a, b, c, d = load(taps, i, 0), load(taps, i, 8), load(taps, i, 16), load(taps, i, 24)
-        e, f, g, h = load(taps, i, 32), load(taps, i, 40), load(taps, i, 48), load(taps, i, 56)
-        for j in range(i + 1):
-            upper = (
-                a * load(taps, j, 0) + b * load(taps, j, 8) + c * load(taps, j, 16) + d * load(taps, j, 24)
-            )
-            lower = (
-                e * load(taps, j, 32) + f * load(taps, j, 40) + g * load(taps, j, 48) + h * load(taps, j, 56)
-            )
-            square[i, j] += total(upper + lower) * weight
-
-
-@kernel
-def accumulate_rows(wiener: Wiener, ws: Workspace, goal: Goal, rows: Rows, sums: Longs) -> None:
-    """Add whole tiles to `sums`, which has a square of products for each class."""
-    size, step, taps = wiener.tap_count + 1, rows.step, ws.filtered_rows.with_stride(TILE * TILE)
-    for row in range(rows.first, rows.end):
-        top = row * TILE
-        for left in range(row * 5 % step * TILE, wiener.geometry.width - TILE + 1, step * TILE):
-            if ws.coding.sequence.tools.wide_filter:
-                _gather_wide_tile(wiener, goal.original, top, left, taps)
-                kind = wide_class(wiener, ws, top, left)
-            else:
-                _gather_tile(wiener, goal.original, top, left, taps)
-                kind = tile_class(wiener, top, left)
-            if goal.is_weighted:
-                _weigh_tile(goal.weights.at(top, left), size, taps)
-            _add_products(taps, size, step, sums.at(kind * size, 0))
+@inline
+def _steadied(sums: Longs, i: int, j: int, stiffness: float) -> float:
+    """A little more on the diagonal keeps taps that are nearly alike from getting huge weights."""
+    return sums[i, j] * 1.00001 + stiffness if i == j else 1.0 * sums[i, j]
 
 
 @kernel
 def solve_least_squares(sums: Longs, taps: int, work: Floats) -> float:
+    return _solve(sums, taps, _LEAST_STIFFNESS, work)
+
+
+@kernel
+def _solve(sums: Longs, taps: int, stiffness: float, work: Floats) -> float:
     """By elimination. Leaves the weights in the last row of `work`, and returns the error removed."""
     for i in range(taps + 1):
         for j in range(i + 1):
-            work[i, j] = sums[i, j] * (1.00001 if i == j else 1.0) + (64.0 if i == j else 0.0)
+            work[i, j] = _steadied(sums, i, j, stiffness)
     gain = 0.0
     for k in range(taps):
         for i in range(taps, k, -1):
@@ -146,10 +64,21 @@ def gain_of(sums: Longs, taps: int, weights: Ints) -> float:
 
 
 @kernel
+def _solve_within(sums: Longs, taps: int, limit: float, work: Floats) -> None:
+    """Large weights mostly cancel each other, so cutting down just one would ruin the filter."""
+    stiffness, highest = _LEAST_STIFFNESS, 2 * limit
+    while highest > limit and stiffness < _MOST_STIFFNESS:
+        _solve(sums, taps, stiffness, work)
+        stiffness, highest = 4 * stiffness, 0.0
+        for tap in range(taps):
+            highest = max(highest, abs(work[taps, tap]))
+
+
+@kernel
 def _fit_weights(sums: Longs, taps: int, largest: int, lam: float, work: Floats, weights: Ints) -> float:
     """Round the solution, then nudge weights while that pays, bits included. Returns the net gain."""
-    solve_least_squares(sums, taps, work)
     unit, bits = 1 << WEIGHT_BITS, 0
+    _solve_within(sums, taps, largest / unit, work)
     for i in range(taps):
         weights[i] = int(min(max(work[taps, i] * unit, -largest), largest) + largest + 0.5) - largest
     for _ in range(8):
@@ -169,59 +98,74 @@ def _fit_weights(sums: Longs, taps: int, largest: int, lam: float, work: Floats,
     return gain_of(sums, taps, weights) - lam * bits / 2
 
 
-def train_filters(sums: np.ndarray, lam: float, largest: int = MAX_WEIGHT) -> Filters:
-    """`sums` is [class, tap + 1, tap + 1]."""
+@kernel
+def _sweep(work: Floats, size: int, tap: int) -> None:
+    """Bring a tap into the regression, or take it out again; `work` is symmetric."""
+    pivot = work[tap, tap]
+    for i in range(size):
+        factor = 0.0 if i == tap else work[i, tap] / pivot
+        for j in range(size):
+            work[i, j] -= 0.0 if j == tap else factor * work[tap, j]
+    for i in range(size):
+        work[i, tap] = work[tap, i] = -1 / pivot if i == tap else work[i, tap] / pivot
+
+
+@kernel
+def _keep_worthwhile_taps(sums: Longs, taps: int, price: float, work: Floats, is_kept: Bytes) -> None:
+    """Drop the tap that is missed least, for as long as that adds less error than `price`."""
+    for i in range(taps + 1):
+        for j in range(i + 1):
+            work[i, j] = work[j, i] = _steadied(sums, i, j, _LEAST_STIFFNESS)
+    for tap in range(taps):
+        _sweep(work, taps + 1, tap)
+    while True:
+        weakest, lowest = -1, price
+        for tap in range(taps):
+            if is_kept[tap] and work[taps, tap] * work[taps, tap] / -work[tap, tap] < lowest:
+                weakest, lowest = tap, work[taps, tap] * work[taps, tap] / -work[tap, tap]
+        if weakest < 0:
+            return
+        is_kept[weakest] = 0
+        _sweep(work, taps + 1, weakest)
+
+
+def only_taps(sums: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
+    """The sums as if the other taps were always zero, which gives them no weight."""
+    mask = np.append(is_kept, 1).astype(np.int64)
+    return sums * mask * mask[:, None]
+
+
+def train_filters(sums: np.ndarray, tap_prices: np.ndarray, lam: float, largest: int) -> Filters:
+    """`sums` is [class, tap + 1, tap + 1]. A tap must remove more error in a class than its price there."""
     taps = sums.shape[1] - 1
-    work, fits = np.zeros((taps + 1, taps + 1)), {}
+    work, groups = np.zeros((taps + 1, taps + 1)), _group_classes(sums, lam, largest)
+    weights = np.zeros((len(groups), taps), np.int32)
+    for group, row in zip(groups, weights, strict=True):
+        pooled, is_kept = sums[list(group)].sum(axis=0), np.ones(taps, np.uint8)
+        price = lam * _BITS_PER_WEIGHT + sum(tap_prices[list(group)].tolist())
+        _keep_worthwhile_taps(pooled, taps, price, work, is_kept)
+        _fit_weights(only_taps(pooled, is_kept), taps, largest, lam, work, row)
+    filter_of = {member: index for index, group in enumerate(groups) for member in group}
+    return Filters(tuple(filter_of.get(index, 0) for index in range(len(sums))), weights)
 
-    def fit(group: tuple[int, ...]) -> float:
-        if group not in fits:
-            weights = np.zeros(taps, np.int32)
-            fits[group] = (
-                _fit_weights(sums[list(group)].sum(axis=0), taps, largest, lam, work, weights),
-                weights,
-            )
-        return fits[group][0]
 
-    def worth(groups: list[tuple[int, ...]]) -> float:
+def _group_classes(sums: np.ndarray, lam: float, largest: int) -> list[Group]:
+    """Merge the two groups that lose least by it, again and again, and take the best of these stages."""
+    taps = sums.shape[1] - 1
+    work, weights = np.zeros((taps + 1, taps + 1)), np.zeros(taps, np.int32)
+
+    @cache
+    def fit(group: Group) -> float:
+        return _fit_weights(sums[list(group)].sum(axis=0), taps, largest, lam, work, weights)
+
+    def worth(groups: list[Group]) -> float:
         return sum(map(fit, groups)) - lam * len(sums) * (len(groups) - 1).bit_length()
 
-    groups: list[tuple[int, ...]] = [(index,) for index in range(len(sums)) if sums[index].any()] or [(0,)]
+    groups: list[Group] = [(index,) for index in range(len(sums)) if sums[index].any()] or [(0,)]
     best = groups
     while len(groups) > 1:
         pairs = [(a, b) for index, a in enumerate(groups) for b in groups[:index]]
         a, b = max(pairs, key=lambda pair: fit(pair[0] + pair[1]) - fit(pair[0]) - fit(pair[1]))
         groups = [group for group in groups if group not in (a, b)] + [a + b]
         best = max(best, groups, key=worth)
-    fit(best[0])
-    filter_of = {member: index for index, group in enumerate(best) for member in group}
-    return Filters(
-        tuple(filter_of.get(index, 0) for index in range(len(sums))),
-        np.array([fits[group][1] for group in best]),
-    )
-
-
-@inline
-def _error_in(goal: Goal, plane: Samples, top: int, left: int, width: int, height: int) -> int:
-    wanted, found = goal.original.at(top, left), plane.at(top, left)
-    if goal.is_weighted:
-        return weighted_squared_error(wanted, found, goal.weights.at(top, left), width, height)
-    return squared_error(wanted, found, width, height)
-
-
-@kernel
-def switch_squares(wiener: Wiener, goal: Goal, row: int, margin: float) -> float:
-    """Keep the filter on in a row's squares where it harms by less than `margin`; return the gain."""
-    geometry, gain = wiener.geometry, 0.0
-    high, wide = SWITCH_SIZE >> geometry.shift_y, SWITCH_SIZE >> geometry.shift_x
-    top = row * high
-    for left in range(0, geometry.width, wide):
-        width, height = min(wide, geometry.width - left), min(high, geometry.height - top)
-        change = _error_in(goal, wiener.source, top, left, width, height)
-        change -= _error_in(goal, wiener.target, top, left, width, height)
-        if change > -margin:
-            gain += change
-        else:
-            wiener.is_on[row, left // wide] = 0
-            copy_rect(wiener.source.at(top, left), wiener.target.at(top, left), width, height)
-    return gain
+    return best

@@ -18,8 +18,10 @@ from lfcodec.core.pictures import new_picture
 from lfcodec.core.state import RAY_FINE, Picture, Tools
 from lfcodec.core.team import Team
 from lfcodec.decoder.multiview import Multiview, deep_format, difference, view_header
+from lfcodec.encoder.blocks.decider import Decider
 from lfcodec.encoder.multiview.structure_choice import prefers_tmvc
 from lfcodec.encoder.picture import PictureEncoder, new_writer
+from lfcodec.encoder.pipeline import Pipeline
 from lfcodec.encoder.sequence import CodedFrame, SequenceEncoder
 from lfcodec.frame import Frame
 from lfcodec.layouts.view_plans import View
@@ -38,8 +40,11 @@ class MultiviewEncoder(SequenceEncoder):
         # The lookahead works on lenslet pictures, where ray-space motion moves all views at once.
         lenslet = replace(header, tools=Tools(lens_tree=1, ray_motion=RAY_FINE, ray_only=1))
         super().__init__(lenslet, config, team, on_frame, start)
-        self._frame_encoder = _FrameEncoder(header, self._pictures, config.switches())
-        self._pictures, self._tools = self._frame_encoder, header.tools
+        self._frame_encoder = _FrameEncoder(header, self._pipeline.encoders[0], config.switches())
+        self._pipeline, self._tools = Pipeline(self._frame_encoder, may_overlap=False), header.tools
+
+    def _deciders(self) -> list[Decider]:
+        return self._frame_encoder.views.deciders
 
     def statistics(self) -> dict:
         tools = {name: getattr(self._tools, name) for name in Tools.kinds}
@@ -54,12 +59,12 @@ class _FrameEncoder(PictureEncoder):
 
     def __init__(self, header: SequenceHeader, lenslet: PictureEncoder, switches: Switches) -> None:
         self.engine, effort = lenslet.engine, lenslet.deciders[0].effort
-        self._views = PictureEncoder(view_header(header), self.engine.team, effort, switches)
-        self.deciders = self._views.deciders
-        self._multiview = Multiview(header, self._views.engine)
-        self._source = new_picture(self._views.engine.sequence)
+        self.views = PictureEncoder(view_header(header), self.engine.team, effort, switches)
+        self.deciders = lenslet.deciders  # for the lookahead
+        self._multiview = Multiview(header, self.views.engine)
+        self._source = new_picture(self.views.engine.sequence)
         rows, columns = self._multiview.shape
-        self._room = np.zeros(rows * columns * len(self._views._room), np.uint8)
+        self._room = np.zeros(rows * columns * len(self.views._room), np.uint8)
         self.structures: Counter[str] = Counter()  # how many frames used each
 
     def encode(self, source: Picture, header: PictureHeader) -> tuple[bytes, Frame]:
@@ -75,13 +80,14 @@ class _FrameEncoder(PictureEncoder):
         structure = multiview.code_structure(writer, header, wants_tmvc)
 
         def code_view(view: View, base: Frame | None, view_header: PictureHeader) -> Frame:
-            wanted, engine = views[view[0]][view[1]], self._views.engine
+            wanted, engine = views[view[0]][view[1]], self.views.engine
             wanted = wanted if base is None else difference(wanted, base)
             import_frame(wanted, engine.sequence, engine.areas, self._source)
-            return self._views.write(writer, self._source, view_header)
+            self.views.write(writer, self._source, view_header)
+            return engine.export()
 
         frame = multiview.code_frame(header, source.order, structure, code_view)
         self.structures[structure] += 1
-        self.engine.stored = [Picture(order=stored.order) for stored in multiview.stored]
+        self.engine.history.stored = [Picture(order=stored.order) for stored in multiview.stored]
         code_picture_header(fields, replace(header, hash=frame_hash(frame, source.order)), header.is_intra)
         return fields.to_bytes() + finish_writing(writer), frame

@@ -31,7 +31,7 @@ def prefers_tmvc(views: list[list[Frame]], references: list[CodedViews]) -> bool
 
     correlations, time_energy, view_energy = [], 0, 0
     for plan in candidates[:: -(-len(candidates) // SAMPLED_VIEWS)]:
-        now, before = residual(plan.view), _luma(references[0].samples[plan.view])
+        now, before = residual(plan.view), references[0].views[plan.view].luma.astype(np.int64)
         correlations.append(_correlation(now, before))
         time_energy += _energy(now - before)
         view_energy += _energy(now - residual(plan.neighbours[0]))

@@ -45,6 +45,8 @@ class RecordingDecoder(CheckedDecoder):
 
 
 class Recorder(Observer):
+    reads_inputs = True
+
     def __init__(self, engine: Engine, owner: RecordingDecoder) -> None:
         self._engine, self._owner = engine, owner
         self._framing = Framing(engine.sequence, engine.areas, engine.format)
@@ -64,7 +66,7 @@ class Recorder(Observer):
     def before_blocks(self) -> None:
         self._first_block_flag = self._reader.log_count
         is_wide = self._engine.sequence.tools.wide_filter
-        self._noise_levels = tuple(self._engine.loop_filter.memory.noise_levels) if is_wide else ()
+        self._noise_levels = tuple(self._engine.loop_filter.noise_levels) if is_wide else ()
 
     def after_blocks(self) -> None:
         self._block_flags = slice(self._first_block_flag, self._reader.log_count)
@@ -95,7 +97,7 @@ class Recorder(Observer):
         blocks = block_table(engine, np.bincount(in_blocks["block"], in_blocks["bits"], count))
         if self._stages:
             self._stages.filtered = self._copy_stored(engine.coding.pictures[SELF])
-            stored = {picture.order for picture in engine.stored}
+            stored = {picture.order for picture in engine.history.stored}
             self._copies = {order: planes for order, planes in self._copies.items() if order in stored}
         return {
             "blocks": blocks,
