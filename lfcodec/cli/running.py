@@ -1,8 +1,10 @@
 """What all commands do alike: one line for each error or warning, and the exit codes."""
 
 import argparse
+import atexit
 import codecs
 import errno
+import gc
 import io
 import os
 import sys
@@ -19,6 +21,7 @@ from lfcodec.errors import ConfigError, LfcodecError, LfcodecWarning
 
 BAD_DATA, BAD_CALL = 1, 2
 CLOSED_PIPE = SIGNALLED + 13
+_OBJECTS_PER_COLLECTION = 20_000
 
 
 class Parser(argparse.ArgumentParser):
@@ -41,7 +44,11 @@ def run_command(program: str, work: Callable[[], object], prompt_stop: bool = Fa
         _escape_what_cannot_be_encoded(getattr(sys, name))
     say_interrupted = partial(say, f"{program}: interrupted")
     try:
-        with _plain_warnings(program), stopping_on_signals(say_interrupted if prompt_stop else None):
+        with (
+            _collecting_seldom(),
+            _plain_warnings(program),
+            stopping_on_signals(say_interrupted if prompt_stop else None),
+        ):
             work()
             sys.stdout.flush()
     except KeyboardInterrupt as stop:
@@ -83,6 +90,18 @@ def _silence_standard_output() -> None:
     """Python flushes standard output at exit, and would complain about the pipe once more."""
     with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
         os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Imports make many objects and no garbage, and Python would look through them again and again."""
+    atexit.register(gc.freeze)  # nor need it look through them as the process ends
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION, *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager
