@@ -68,7 +68,8 @@ def test_a_full_disk_destroys_nothing(folder, line):
     for path in old:
         path.write_text("precious")
     before = listing(folder)
-    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))"
+    limit = "import resource, sys; resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))"
+    limit += "; sys.dont_write_bytecode = True"  # Python would leave a cut-off .pyc file for the other tests
     done = subprocess.run(command(line, limit), capture_output=True, text=True)
     assert done.returncode == 1 and done.stderr.endswith(f"{line.split()[-1]}: File too large\n")
     assert listing(folder) == before and all(path.read_text() == "precious" for path in old)
