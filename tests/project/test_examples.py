@@ -7,13 +7,14 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from PIL import Image
 
 import lfcodec
-from lfcodec import EncoderConfig, LensGrid, VideoFormat
+from lfcodec import EncoderConfig, LensGrid, VideoFormat, encode_file
 from lfcodec.bitstream.entropy.contexts import CONTEXT_COUNT
 from lfcodec.decoder.picture import PictureDecoder
 from lfcodec.io import open_output
@@ -174,6 +175,28 @@ def test_find_mismatch_names_a_planted_fault(stage, monkeypatch):
     found = load_example("find_mismatch")["first_mismatch"](frames, EncoderConfig())
     assert f"(frame 0), {stage}:" in found
     assert ("(5, 3)" if stage == "reconstruction" else "block 0 at (0, 0)") in found
+
+
+def test_parallelism_of_a_trace():
+    example = load_example("parallelism")
+    clock = [0]
+    with patch("time.thread_time", lambda: clock[0]):
+        team = example["TracingTeam"](4)
+
+        def spend(seconds):
+            clock[0] += seconds
+
+        first = team.start(lambda: team.run(4, lambda *_: spend(5)))
+        beside = team.start(lambda: spend(3))
+        team.result(team.start(lambda: spend(2), [first, beside]))
+        assert (team.now(), team.work) == (5 + 2, 4 * 5 + 3 + 2)
+
+
+def test_parallelism_traces_both_directions(run_example):
+    write_clip("clip.y4m", LensGrid(8), 5)
+    encode_file("clip.y4m", "clip.lfv", EncoderConfig(grid=LensGrid(8)))
+    for line in ("clip.lfv", "clip.y4m --pitch 8 --preset fast"):
+        assert float(re.search(r"parallelism (\S+)", run_example(f"parallelism.py {line}"))[1]) >= 1
 
 
 def test_kernel_benchmark(run_example):
