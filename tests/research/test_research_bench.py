@@ -215,6 +215,17 @@ def test_the_shipped_x265_anchors_run(tmp_path, file, name, bit_depth):
     assert 33 < point.measurement.quality["view_psnr_y"] < 50
 
 
+@pytest.mark.parametrize("flags, wanted", [([], [3, 5]), (["--qps", "4"], [4])])
+def test_a_clips_own_qps_replace_the_experiments_and_the_flag_replaces_both(tmp_path, flags, wanted):
+    clips = tmp_path / "clips.json"
+    clips.write_text('[{"simulate": "focused", "pitch": 12, "width": 48, "height": 32, "qps": [3, 5]}]')
+    assert (
+        main(["bench", toml_file(tmp_path), str(clips), "-o", str(tmp_path / "out"), "-j", "1", *flags]) == 0
+    )
+    points = json.loads((tmp_path / "out" / "results.json").read_text())["points"]
+    assert [point["qp"] for point in points] == wanted
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="sends Ctrl-C to a process group")
 def test_ctrl_c_stops_the_workers_and_the_next_run_resumes(tmp_path):
     command = ["bench", toml_file(tmp_path, [2, 3]), "-o", str(tmp_path / "out"), "-j", "1"]

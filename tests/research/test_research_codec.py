@@ -137,3 +137,16 @@ def test_a_clip_that_x265_refuses_is_still_timed():
     test = SpeedTest(clips=[CLIP], frames=1, presets=["fast"], threads=[1], start_up=False)  # under 64 rows
     with pytest.warns(lfcodec.LfcodecWarning, match="no ratios for 'film'"):
         assert [run.codec for run in measure_speed(test).runs] == ["fast"]
+
+
+@pytest.mark.skipif(not (shutil.which("x265") and shutil.which("ffmpeg")), reason="needs x265 and FFmpeg")
+def test_the_speed_test_also_decodes_a_clip_that_is_vvc(tmp_path):
+    making = (
+        "ffmpeg -v error -f lavfi -i testsrc=128x64 -frames:v 2 -pix_fmt yuv420p10le -c:v libvvenc clip.266"
+    )
+    if subprocess.run(making.split(), cwd=tmp_path, capture_output=True).returncode:
+        pytest.skip("needs an FFmpeg that encodes VVC")
+    clips = [Clip("made", tmp_path / "clip.266", GRID)]
+    results = measure_speed(SpeedTest(clips=clips, presets=["fast"], threads=[1], start_up=False, gop="ld"))
+    _, ours, vvc = results.runs
+    assert vvc.encode is None and f"{ours.decode.seconds / vvc.decode.seconds:.2f}x" in summarize(results)

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from lfcodec.research.bench.results import Point, Results
     from lfcodec.research.speed.speed_test import SpeedResults, SpeedTest
 
-_CODING = ("gop", "intra_period", "tools", "tune", "me", "loop_filter", "extra_reference")
-_SETTINGS = (*_CODING, "preset", "threads")
+_CODING = ("intra_period", "tools", "tune", "me", "loop_filter", "extra_reference")
+_SETTINGS = ("gop", *_CODING, "preset", "threads")
 _COMPARING = ("only", "metrics", "pooling")
 _CLIP_FLAGS = ("pitch", "grid", "origin", "tilt", "calibration", "size", "pix_fmt", "fps")
 
@@ -115,6 +115,8 @@ def _run_experiment(
 
     plan = plan.only(options.only) if options.only else plan
     plan = replace(plan, **_given(options, "qps", "metrics", "pooling"))
+    if options.qps:
+        plan = replace(plan, clips=[replace(clip, qps=()) for clip in plan.clips])
     plan = plan.with_settings(dict(options.set), **_given(options, *_SETTINGS))
     with research.open_executor(options.jobs or 0, options.scheduler) as executor:
         results = research.run_experiment(plan, folder, executor, show)
@@ -129,6 +131,7 @@ def _measure_speed(
     _refuse(options, "a speed test", "jobs", "scheduler", *_COMPARING, *_CODING)
     changes = {"overrides": {**test.overrides, **dict(options.set)}, "qp": _one_qp(options, test.qp)}
     changes["presets"] = [options.preset] if options.preset else test.presets
+    changes["gop"] = options.gop or test.gop
     changes["threads"] = test.threads if options.threads is None else [options.threads]
     test = replace(test, frames=options.frames or test.frames, **changes)  # type: ignore[arg-type]
     folder.mkdir(parents=True, exist_ok=True)  # a bad folder must not show only after the measuring

@@ -23,7 +23,8 @@ from lfcodec.research.bench.fingerprint import code_digest, digest, input_digest
 from lfcodec.research.bench.toml_tables import NUMBER, TomlTable, parse_file
 
 _FILE_KEYS = ("path", "pix_fmt", "fps", "seek", "calibration")
-_KEYS = ("name", "kind", "frames", "pitch", "grid", "origin", "tilt", "width", "height", "simulate", "seed")
+_GRID_KEYS = ("pitch", "grid", "origin", "tilt")
+_KEYS = ("name", "kind", "frames", "qps", *_GRID_KEYS, "width", "height", "simulate", "seed")
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Clip:
     `source` is whatever `lfenc` reads, that packed as NAME.xz, or a Simulation. `size`, `pix_fmt` and
     `fps` describe raw YUV. `seek` and `frames` choose a part. `kind` groups clips in a report.
     With no `grid`, that of `calibration` is used, or else the one detected, unless `detect` is off.
+    With `qps`, an experiment codes this clip at those instead of its own.
     """
 
     name: str
@@ -56,6 +58,7 @@ class Clip:
     fps: Fraction | float | str | None = None
     calibration: str | PathLike[str] | None = None
     detect: bool = True
+    qps: Sequence[int] = ()
 
     def __post_init__(self) -> None:
         if self.seek < 0 or (self.frames is not None and self.frames < 1):
@@ -145,7 +148,7 @@ def parse_clip(table: object, where: str, folder: Path) -> Clip:
         clip = _simulated_clip(fields) if "simulate" in fields else _file_clip(fields, folder)
     except LfcodecError as error:
         raise (error if str(error).startswith(where) else fields.error(error)) from None
-    return replace(clip, kind=fields.get("kind", str, clip.kind))
+    return replace(clip, kind=fields.get("kind", str, clip.kind), qps=tuple(fields.items("qps", int, ())))
 
 
 def staged(clip: Clip, folder: Path) -> Clip:

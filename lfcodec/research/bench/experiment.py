@@ -51,7 +51,9 @@ class Experiment:
         if not (self.configurations and self.qps and self.metrics):
             raise ConfigError("an experiment needs at least one configuration, one QP and one metric")
         check_distinct("clip name", (clip.name for clip in self.clips))
-        check_distinct("QP", self.qps)
+        qp_lists = [self.qps, *(clip.qps for clip in self.clips)]
+        for qps in qp_lists:
+            check_distinct("QP", qps)
         check_distinct("metric", self.metrics)
         _check_known("metric", self.metrics, METRICS)
         check_pooling(self.pooling)
@@ -62,11 +64,14 @@ class Experiment:
             if isinstance(codec, EncoderConfig):
                 if codec.lossless or codec.bitrate is not None:
                     raise ConfigError(f"configuration {name!r} must code at a fixed QP")
-                for qp in self.qps:
+                for qp in set().union(*qp_lists):
                     replace(codec, qp=qp)  # refuses a QP out of range
         anchor, *tests = self.configurations
         if tests and not self.comparisons:
             object.__setattr__(self, "comparisons", (Comparison(f"Against {anchor}", anchor, tests),))
+
+    def qps_of(self, clip: str) -> Sequence[int]:
+        return next((each.qps for each in self.clips if each.name == clip and each.qps), self.qps)
 
     def only(self, names: Iterable[str]) -> "Experiment":
         """With just these configurations, and the comparisons that they still allow."""

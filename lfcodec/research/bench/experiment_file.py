@@ -22,7 +22,7 @@ _CHOICES = ("gop", "preset", "tools", "tune")
 _NUMBERS = {"intra_period": int, "threads": int}
 _SETTINGS = (*_CHOICES, *_NUMBERS, "me", *KINDS, "set")
 _OUTSIDE = ("encode", "decode", "optional", "crop")
-_SPEED = {"qp": int, "frames": int, "repeats": int, "start_up": bool}
+_SPEED = {"qp": int, "frames": int, "repeats": int, "decoding_repeats": int, "start_up": bool}
 
 
 def load_experiment(path: str | PathLike[str]) -> Experiment | SpeedTest:
@@ -130,11 +130,12 @@ def _comparison(table: dict, where: str) -> Comparison:
 
 def _speed_test(top: TomlTable, common: dict[str, Any]) -> SpeedTest:
     fields = TomlTable(
-        top.get("speed", dict), f"{top.where}, [speed]", (*_SPEED, "presets", "threads", "set")
+        top.get("speed", dict), f"{top.where}, [speed]", (*_SPEED, "gop", "presets", "threads", "set")
     )
     return _built(
         fields,
         SpeedTest,
+        gop=fields.choice("gop", SpeedTest.gop),
         presets=fields.choices("presets", SpeedTest.presets),
         threads=fields.items("threads", int, SpeedTest.threads),
         overrides=_overrides(fields),

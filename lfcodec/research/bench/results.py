@@ -76,7 +76,7 @@ class Results:
     def delta(self, anchor: str, test: str, clip: str, score: str = "psnr_y") -> Delta:
         """Time ratios are geometric means over the QPs."""
         curves = self.curve(clip, anchor), self.curve(clip, test)
-        if any(len(curve) < len(self.experiment.qps) for curve in curves):
+        if any(len(curve) < len(self.experiment.qps_of(clip)) for curve in curves):
             return Delta(note="a point failed")
         first, second = ([(m.kbps, m.quality[score]) for m in curve] for curve in curves)
         rate, quality, note = compare_curves(first, second)

@@ -144,10 +144,11 @@ def _prepared(clip: Clip, experiment: Experiment, staging: Path) -> _PreparedCli
 def _plan(experiment: Experiment, clips: Sequence[_PreparedClip]) -> Iterator[tuple[Point, str, Task]]:
     """Each point, the digest of all it depends on, and the work that measures it."""
     identities = {name: _identity(codec) for name, codec in experiment.configurations.items()}
-    for each, (name, codec), qp in product(clips, experiment.configurations.items(), experiment.qps):
+    for each, (name, codec) in product(clips, experiment.configurations.items()):
         code = sources_digest(codec, each.scoring)
-        key = digest([each.content, identities[name], qp, each.scoring.identity(), code])
-        yield Point(each.clip.name, name, qp), key, Task(each.clip, codec, qp, each.scoring, code)
+        for qp in experiment.qps_of(each.clip.name):
+            key = digest([each.content, identities[name], qp, each.scoring.identity(), code])
+            yield Point(each.clip.name, name, qp), key, Task(each.clip, codec, qp, each.scoring, code)
 
 
 def _identity(codec: Codec) -> list[object]:

@@ -11,7 +11,7 @@ from lfcodec.research.bench.outside import OutsideCodec
 from lfcodec.research.bench.results import Results
 from lfcodec.research.metrics.pooling import describe_pooling
 from lfcodec.research.metrics.quality import on_views
-from lfcodec.research.speed.speed_test import X265, Run, SpeedResults
+from lfcodec.research.speed.speed_test import VVC, X265, Run, SpeedResults
 from lfcodec.research.speed.timing import Cost
 
 Row = list[str]
@@ -156,24 +156,31 @@ def describe_codec(codec: Codec) -> str:
 
 
 def speed_tables(results: SpeedResults) -> list[Table]:
+    decoders = {"FFmpeg": X265} | ({"its VVC": VVC} if any(run.codec == VVC for run in results.runs) else {})
     tables = [
-        _speed_table(results, "Encoding", "x265", lambda run: run.encode),
-        _speed_table(results, "Decoding", "FFmpeg", lambda run: run.decode),
+        _speed_table(results, "Encoding", {"x265": X265}, lambda run: run.encode),
+        _speed_table(results, "Decoding", decoders, lambda run: run.decode),
     ]
     rows = [[name, f"{cost.seconds:.2f}", _megabytes(cost)] for name, cost in results.start_up.items()]
     return tables + ([Table("Start-up", ["command", "seconds", "peak MB"], rows)] if rows else [])
 
 
-def _speed_table(results: SpeedResults, title: str, rival: str, cost_of: Callable[[Run], Cost]) -> Table:
-    def ratio(first: Run | None, second: Run | None) -> str:
-        return _times(cost_of(first).seconds / cost_of(second).seconds) if first and second else ABSENT
+def _speed_table(
+    results: SpeedResults, title: str, rivals: dict[str, str], cost_of: Callable[[Run], Cost | None]
+) -> Table:
+    """`rivals` gives the heading and the codec of each column of ratios."""
+
+    def ratio(*runs: Run | None) -> str:
+        first, second = (cost_of(run) if run else None for run in runs)
+        return _times(first.seconds / second.seconds) if first and second else ABSENT
 
     rows = [
-        [run.clip, run.codec, str(run.threads), f"{run.bytes:,}", f"{cost_of(run).seconds:.2f}"]
-        + [f"{cost_of(run).seconds / run.megapixels:.4f}"]
-        + [ratio(run, results.find(run.clip, X265, run.threads))]
-        + [ratio(results.find(run.clip, run.codec, 1), run), _megabytes(cost_of(run))]
+        [run.clip, run.codec, str(run.threads), f"{run.bytes:,}" if run.bytes else ABSENT]
+        + [f"{cost.seconds:.2f}", f"{cost.seconds / run.megapixels:.4f}"]
+        + [ratio(run, results.find(run.clip, codec, run.threads)) for codec in rivals.values()]
+        + [ratio(results.find(run.clip, run.codec, 1), run), _megabytes(cost)]
         for run in results.runs
+        if (cost := cost_of(run))
     ]
     header = [
         "clip",
@@ -182,7 +189,7 @@ def _speed_table(results: SpeedResults, title: str, rival: str, cost_of: Callabl
         "bytes",
         "seconds",
         "s/Mpixel",
-        f"to {rival}",
+        *(f"to {name}" for name in rivals),
         "speed-up",
         "peak MB",
     ]

@@ -4,6 +4,7 @@ Seconds say little away from the machine that measured them; ratios to another c
 run, carry over. Every figure is of a whole process, start-up and file reading included, one at a time.
 """
 
+import os
 import shutil
 import sys
 import tempfile
@@ -25,16 +26,20 @@ from lfcodec.research.speed.timing import Cost, run_command
 from lfcodec.switches import Value
 
 X265 = "x265 medium"
+VVC = "the clip's own VVC"  # if it is a .266 file; that stream is only decoded
+_X265_GOPS = {"ra": "--keyint 32 --min-keyint 32", "ld": "--bframes 0 --keyint -1", "ai": "--keyint 1"}
 _LFENC, _LFDEC, _LFTOOL = ([sys.executable, "-m", f"lfcodec.cli.{n}"] for n in ("lfenc", "lfdec", "lftool"))
 _TINY = Clip("tiny", Simulation("unfocused", VideoFormat(64, 64), 2), LensGrid(8))
+
+_Key = tuple[str, int]  # a codec, and a number of threads
 
 
 @dataclass(frozen=True, kw_only=True)
 class SpeedTest:
-    """Random access at one QP on the first `frames` frames (or all) of each clip, brought to 8 bits.
+    """One QP on the first `frames` frames (or all) of each clip, brought to 8 bits.
 
-    Each command runs `repeats` times and its fastest run counts. `start_up` adds `--help`, a warm
-    start and a first compile.
+    Each command runs `repeats` times, a decoder at least `decoding_repeats` times, and its fastest run
+    counts. `start_up` adds `--help`, a warm start and a first compile.
     """
 
     title: str = "Speed"
@@ -48,25 +53,35 @@ class SpeedTest:
     start_up: bool = True
     description: str = ""
     kind: str = ""
+    gop: str = "ra"
+    decoding_repeats: int = 1
 
     def __post_init__(self) -> None:
-        if min(self.repeats, *self.threads, 1 if self.frames is None else self.frames) < 1:
+        if (
+            min(self.repeats, self.decoding_repeats, *self.threads, 1 if self.frames is None else self.frames)
+            < 1
+        ):
             raise ConfigError("frames, repeats and each thread count must be at least 1")
         check_distinct("clip name", (clip.name for clip in self.clips))
         for preset in self.presets:
-            EncoderConfig(qp=self.qp, preset=preset, overrides=self.overrides)  # refuses a bad value
+            EncoderConfig(
+                qp=self.qp, gop=self.gop, preset=preset, overrides=self.overrides
+            )  # refuses a bad value
 
 
 @dataclass(frozen=True)
 class Run:
-    """A clip through one encoder, a preset of ours or x265, and back through its decoder."""
+    """A clip through one encoder, a preset of ours or x265, and back through its decoder.
+
+    For the codec VVC there is no `encode`, and `bytes` is 0.
+    """
 
     clip: str
     codec: str
     threads: int
     megapixels: float
     bytes: int
-    encode: Cost
+    encode: Cost | None
     decode: Cost
 
 
@@ -124,23 +139,54 @@ class _Bench:
         clip = clip.shortened(self.test.frames)
         clip = (clip if isinstance(clip.source, Simulation) else staged(clip, self.folder)).with_grid()
         self._warm_up(clip.grid)
-        megapixels = self._write_input(clip) / 1e6
+        megapixels, encoded = self._write_input(clip) / 1e6, dict(self._encode(clip, codecs))
+        decoders = {key: self._commands(clip, *key)[1] for key in encoded}
+        if X265 in codecs:
+            decoders |= self._vvc_decoders(clip)
+        for (codec, threads), decode in self._decode_in_turns(clip, decoders).items():
+            size, encode = encoded.get((codec, threads), (0, None))
+            yield Run(clip.name, codec, threads, megapixels, size, encode, decode)
+
+    def _encode(self, clip: Clip, codecs: Sequence[str]) -> Iterator[tuple[_Key, tuple[int, Cost]]]:
         for codec in codecs:
             try:
                 for threads in self.test.threads:
                     self.say(f"{clip.name}: {codec}, threads={threads}")
-                    yield Run(clip.name, codec, threads, megapixels, *self._round_trip(clip, codec, threads))
+                    cost = self._fastest(self._commands(clip, codec, threads)[0])
+                    yield (codec, threads), ((self.folder / f"{codec}.stream").stat().st_size, cost)
             except LfcodecError as error:
                 if codec != X265:
                     raise
                 # x265 refuses Y4M above 8192x4320; our own figures are still worth having.
                 warnings.warn(f"no ratios for {clip.name!r}: {error}", LfcodecWarning, stacklevel=2)
 
-    def _round_trip(self, clip: Clip, codec: str, threads: int) -> tuple[int, Cost, Cost]:
-        ours = codec != X265
-        commands = self._our_commands(clip.grid, codec, threads) if ours else self._x265(threads)
-        encode, decode = map(self._fastest, commands)
-        return (self.folder / ("out.lfv" if ours else "out.265")).stat().st_size, encode, decode
+    def _vvc_decoders(self, clip: Clip) -> dict[_Key, list[object]]:
+        if (
+            not isinstance(clip.source, Path)
+            or clip.source.suffix.lower() not in (".266", ".vvc")
+            or clip.seek
+        ):
+            return {}
+        reading = ["-f", "vvc", "-i", clip.source]
+        try:
+            run_command(_ffmpeg(1, *reading, "-frames:v", 1), self.folder)
+        except LfcodecError as error:
+            warnings.warn(f"this FFmpeg does not decode VVC: {error}", LfcodecWarning, stacklevel=2)
+            return {}
+        reading += ["-frames:v", clip.frames] if clip.frames else []
+        return {(VVC, threads): _ffmpeg(threads, *reading) for threads in self.test.threads}
+
+    def _decode_in_turns(self, clip: Clip, commands: Mapping[_Key, list[object]]) -> dict[_Key, Cost]:
+        """These runs are short. Taking turns, they all meet the same changes in the machine's speed."""
+        self.say(f"{clip.name}: decoding")
+        rounds = range(max(self.test.repeats, self.test.decoding_repeats))
+        costs = [
+            {key: run_command(command, self.folder) for key, command in commands.items()} for _ in rounds
+        ]
+        return {key: min((each[key] for each in costs), key=lambda cost: cost.seconds) for key in commands}
+
+    def _commands(self, clip: Clip, codec: str, threads: int) -> list[list[object]]:
+        return self._x265(threads) if codec == X265 else self._our_commands(clip.grid, codec, threads)
 
     def _warm_up(self, grid: LensGrid | None) -> None:
         """Fill the kernel cache, so that no timed run compiles."""
@@ -162,26 +208,30 @@ class _Bench:
         if grid:
             lenses = ["--pitch", f"{grid.pitch_x}x{grid.pitch_y}", "--grid", grid.kind]
             lenses.append(f"--origin={grid.origin[0]},{grid.origin[1]}")
-        coding = ["--qp", self.test.qp, "--gop", "ra", "--preset", preset]
+        coding = ["--qp", self.test.qp, "--gop", self.test.gop, "--preset", preset]
         coding += [f"--set={key}={value}" for key, value in self.test.overrides.items()]
         running = ["--threads", threads, "--quiet"]
         return [
-            [*_LFENC, "in.y4m", "-o", "out.lfv", *lenses, *coding, *running],
-            [*_LFDEC, "out.lfv", "-o", "out.y4m", *running],
+            [*_LFENC, "in.y4m", "-o", f"{preset}.stream", *lenses, *coding, *running],
+            [*_LFDEC, f"{preset}.stream", "-o", os.devnull, *running],
         ]
 
     def _x265(self, threads: int) -> list[list[object]]:
-        coding = "--preset medium --tune psnr --no-scenecut --keyint 32 --min-keyint 32 --no-info".split()
+        coding = f"--preset medium --tune psnr --no-scenecut --no-info {_X265_GOPS[self.test.gop]}".split()
         pool = ["--pools", "none", "--frame-threads", 1] if threads == 1 else ["--pools", threads]
-        ffmpeg = ["ffmpeg", "-v", "error", "-y", "-threads", threads]
         return [
-            ["x265", "--input", "in.y4m", "-o", "out.265", "--qp", self.test.qp, *coding, *pool],
-            [*ffmpeg, "-i", "out.265", "-threads", 1, "out.y4m"],
+            ["x265", "--input", "in.y4m", "-o", f"{X265}.stream", "--qp", self.test.qp, *coding, *pool],
+            _ffmpeg(threads, "-f", "hevc", "-i", f"{X265}.stream"),
         ]
 
     def _fastest(self, command: Sequence[object], environment: Mapping[str, str] | None = None) -> Cost:
         costs = [run_command(command, self.folder, environment) for _ in range(self.test.repeats)]
         return min(costs, key=lambda cost: cost.seconds)
+
+
+def _ffmpeg(threads: int, *reading: object) -> list[object]:
+    writing = ["-threads", 1, "-f", "rawvideo", os.devnull]
+    return ["ffmpeg", "-v", "error", "-y", "-threads", threads, *reading, *writing]
 
 
 def _as_8_bit(frame: Frame, format: VideoFormat) -> Frame:
