@@ -14,7 +14,7 @@ import pytest
 from PIL import Image
 
 import lfcodec
-from lfcodec import EncoderConfig, LensGrid, VideoFormat, encode_file
+from lfcodec import EncoderConfig, Frame, LensGrid, VideoFormat, encode_file
 from lfcodec.bitstream.entropy.contexts import CONTEXT_COUNT
 from lfcodec.decoder.picture import PictureDecoder
 from lfcodec.io import open_output
@@ -197,6 +197,19 @@ def test_parallelism_traces_both_directions(run_example):
     encode_file("clip.y4m", "clip.lfv", EncoderConfig(grid=LensGrid(8)))
     for line in ("clip.lfv", "clip.y4m --pitch 8 --preset fast"):
         assert float(re.search(r"parallelism (\S+)", run_example(f"parallelism.py {line}"))[1]) >= 1
+
+
+def test_a_base_is_shifted_onto_its_view():
+    plane = np.random.default_rng(0).integers(0, 65536, (40, 40))
+    format = VideoFormat(32, 32, "400", 16)
+    base, view = Frame((plane[4:36, 4:36],), format), Frame((plane[5:37, 2:34],), format)
+    shifted = load_example("shifted_residuals")["shifted_onto"](view, base, 16)
+    assert np.array_equal(shifted.planes[0][:-1, 2:], view.planes[0][:-1, 2:])
+
+
+def test_shifted_residuals(run_example):
+    write_clip("clip.y4m", LensGrid(4), 1)
+    assert "one shift a view" in run_example("shifted_residuals.py clip.y4m --pitch 4 --qps 22 32")
 
 
 def test_kernel_benchmark(run_example):
