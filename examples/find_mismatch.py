@@ -17,7 +17,7 @@ from lfcodec import EncoderConfig, LensGrid, StreamError, encode
 from lfcodec.core.blocks import BLOCKS_PER_CTU, Rect
 from lfcodec.core.team import Team
 from lfcodec.decoder.engine import Engine
-from lfcodec.decoder.loop_filter import LoopFilter
+from lfcodec.decoder.filtering.loop_filter import LoopFilter
 from lfcodec.decoder.order import PictureReader
 from lfcodec.decoder.picture import PictureDecoder
 from lfcodec.io import open_input

@@ -157,8 +157,7 @@ class Team:
             job.value = task() if task and not job.error else None
         except BaseException as error:
             job.error = error
-            if isinstance(error, KeyboardInterrupt):
-                raise
+            self._pass_on_interrupt(error)
         finally:
             with self._changed:
                 job.is_done = True
@@ -172,13 +171,17 @@ class Team:
                 batch.taken = batch.count
                 if batch.error is None or isinstance(batch.error, Abandoned):
                     batch.error = error
-            if isinstance(error, KeyboardInterrupt):
-                raise
+            self._pass_on_interrupt(error)
         finally:
             with self._changed:
                 batch.running -= 1
                 if batch.taken == batch.count and not batch.running:
                     self._changed.notify_all()
+
+    def _pass_on_interrupt(self, error: BaseException) -> None:
+        """Ctrl-C reaches the caller, in whichever task that happens to be."""
+        if isinstance(error, KeyboardInterrupt) and self._member() == 0:
+            raise error
 
     def _announce(self, spared: int = 0) -> None:
         """Wake as many members as there is work for, beyond what the caller will do itself."""

@@ -41,8 +41,8 @@ def new_picture_decoder(header: SequenceHeader, team: Team) -> DecodesPictures:
         from lfcodec.decoder.lossless import LosslessDecoder
 
         return LosslessDecoder(header, team)
+    from lfcodec.decoder.parallel.pipeline import Pipeline
     from lfcodec.decoder.picture import PictureDecoder
-    from lfcodec.decoder.pipeline import Pipeline
 
     # Plug-ins see one picture at a time, in the caller's thread.
     return (PictureDecoder if team.size == 1 or header.tools.plugins else Pipeline)(header, team)

@@ -20,8 +20,9 @@ from lfcodec.core.margins import for_each_band, with_margin
 from lfcodec.core.pictures import new_coding, new_picture, new_workspace
 from lfcodec.core.state import LUMA, MID_GREY, NO_BLOCK, Picture, Workspace
 from lfcodec.core.team import Team
+from lfcodec.decoder.filtering.filter_planes import FilterPlanePool
+from lfcodec.decoder.filtering.loop_filter import LoopFilter
 from lfcodec.decoder.history import History
-from lfcodec.decoder.loop_filter import LoopFilter
 from lfcodec.decoder.plugin_calls import PluginCalls, extra_reference_number
 from lfcodec.frame import Frame
 from lfcodec.predict.interpolate import FILTERS
@@ -41,7 +42,7 @@ class Engine:
         self.areas = frame_areas(self.sequence, header.format, picture_offset(header.grid, header.tools))
         self.plugins = PluginCalls(header, self.sequence, self.areas)
         self._extra_reference = new_picture(self.sequence) if self.plugins.extra_reference else None
-        self.history = History(self.sequence)
+        self.history, self._filter_planes = History(self.sequence), FilterPlanePool(self.sequence)
         self._allocate()
 
     def twin(self) -> "Engine":
@@ -57,7 +58,9 @@ class Engine:
             ws.filters, ws.matrices = FILTERS, all_matrices()
             if self.sequence.tools.lens_tree:
                 ws.sheared = sheared_matrices()
-        self.loop_filter = LoopFilter(self.coding, self.workspaces, self.team, self.plugins)
+        self.loop_filter = LoopFilter(
+            self.coding, self.workspaces, self.team, self.plugins, self._filter_planes
+        )
 
     def new_syntax(self, coder: Coder, ws: Workspace) -> Syntax:
         return Syntax(coder=coder, ws=ws, expectation=new_expectation(ctu_side(self.sequence)))

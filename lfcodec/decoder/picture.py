@@ -1,4 +1,4 @@
-"""Decodes one picture: parse, reconstruct, filter. `pipeline` runs the same steps on several at once.
+"""Decodes one picture: parse, reconstruct, filter. `parallel` runs the same steps on several at once.
 
 Specification 7.1.
 """

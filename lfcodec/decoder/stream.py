@@ -8,7 +8,7 @@ from lfcodec.core.team import Team
 from lfcodec.decoder.checked import CheckedDecoder
 from lfcodec.decoder.memory import OutOfMemory, shortage
 from lfcodec.decoder.order import PictureReader
-from lfcodec.decoder.read_ahead import ReadAhead
+from lfcodec.decoder.parallel.read_ahead import ReadAhead
 from lfcodec.errors import ConfigError, StreamError
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid

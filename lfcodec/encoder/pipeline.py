@@ -13,7 +13,7 @@ from lfcodec.bitstream.headers import PictureHeader
 from lfcodec.core.pictures import new_picture
 from lfcodec.core.state import Picture
 from lfcodec.core.team import Job
-from lfcodec.decoder.precedence import Precedence, pictures_in_hand
+from lfcodec.decoder.parallel.precedence import Precedence, pictures_in_hand
 from lfcodec.encoder.picture import PictureEncoder
 from lfcodec.frame import Frame
 

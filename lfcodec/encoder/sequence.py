@@ -9,10 +9,10 @@ from typing import NamedTuple
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.bitstream.packets import PICTURE, SYNC, make_packet
 from lfcodec.config import EncoderConfig
-from lfcodec.core.state import Picture, Tools
+from lfcodec.core.state import Tools
 from lfcodec.core.team import Team
 from lfcodec.encoder.analysis.colour_balance import chroma_qp_offset
-from lfcodec.encoder.analysis.lookahead import REACH, Lookahead, load_source
+from lfcodec.encoder.analysis.lookahead import REACH, Lookahead
 from lfcodec.encoder.blocks.decider import Decider
 from lfcodec.encoder.blocks.setup import new_effort
 from lfcodec.encoder.gop import Plan, Structure, plan_channel, plan_hierarchy, plan_intra, plan_low_delay
@@ -63,13 +63,16 @@ class SequenceEncoder:
         pictures = PictureEncoder(header, team, effort, self._switches)
         if isinstance(config, WeightedConfig):
             pictures.weigh_errors(config.weights)
-        self._engine, self._lookahead = pictures.engine, Lookahead()
+        self._engine = pictures.engine
         # Only a hierarchy has pictures that wait together, and a bitrate sets each QP from the sizes before.
         self._pipeline = Pipeline(pictures, may_overlap=config.gop == "ra" and not config.bitrate)
         self._references = _reference_count(config, header.tools)
         self._stride = header.format.stack.channel_stride if header.format.stack else 1
         self._structure = self._choose_structure(bool(header.tools.open_periods))
-        self._cascade = Cascade(self._structure.gop)
+        self._cascade, self._lookahead = (
+            Cascade(self._structure.gop),
+            Lookahead(self._structure, self._switches),
+        )
         self.trailers: dict[int, bytes] = {}  # by frame: what follows its picture's data
         self._rate = (
             RateControl(config, header.format, self._structure, self._cascade) if config.bitrate else None
@@ -186,13 +189,14 @@ class SequenceEncoder:
 
     def _start(self, plan: Plan) -> _Started:
         base_qp = self._rate.base_qp(plan) if self._rate else self._config.qp
-        source, engine = self._prepare_source(plan, base_qp), self._engine
+        (encoder, source), tools = self._pipeline.next_desk(), self._engine.sequence.tools
+        stillness = self._lookahead.prepare(plan, self._frames, base_qp, encoder, source)
+        if stillness is not None and self._switches.adaptive_qp:
+            self._cascade.follow(stillness)
         is_still = plan.layer == 0 and not plan.kept
         header = self._header_for(plan, base_qp if is_still else self._cascade.qp(base_qp, plan.layer))
-        if (
-            engine.sequence.tools.chroma_qp and not engine.sequence.tools.mosaic
-        ):  # a mosaic's colours count alike
-            header = replace(header, chroma_offset=chroma_qp_offset(source, header.qp, engine.format))
+        if tools.chroma_qp and not tools.mosaic:  # a mosaic's colours all count alike
+            header = replace(header, chroma_offset=chroma_qp_offset(source, header.qp, self._engine.format))
         return _Started(plan, header, self._pipeline.start(header))
 
     def _collect(self, started: _Started) -> bytes:
@@ -216,37 +220,6 @@ class SequenceEncoder:
             self._on_frame(self._coded.pop(self._next_to_show))
             self._frames.pop(self._next_to_show - REACH, None)
             self._next_to_show += 1
-
-    def _prepare_source(self, plan: Plan, base_qp: int) -> Picture:
-        """A key frame is matched with those around it, to denoise it and to see how still the scene is.
-
-        From past frames alone, as in low delay, the filter would only make the picture lag.
-        """
-        (encoder, source), switches = self._pipeline.next_desk(), self._switches
-        is_matched = (
-            self._structure.gop == "ra"
-            and plan.layer <= 1
-            and (switches.temporal_filter or switches.adaptive_qp)
-        )
-        frames, stillness = self._frames_around(plan.frame) if is_matched else {}, 0.0
-        if len(frames) > 1:
-            source.order = plan.frame
-            stillness = self._lookahead.filter(encoder.engine, encoder.deciders, frames, source, base_qp)
-        if len(frames) <= 1 or not switches.temporal_filter:
-            load_source(self._frames[plan.frame], plan.frame, encoder.engine, source)
-        if is_matched and switches.adaptive_qp:
-            self._cascade.follow(stillness)
-        return source
-
-    def _frames_around(self, frame: int) -> dict[int, Frame]:
-        """The frames that the temporal filter may use. A closed period keeps to its own."""
-        structure = self._structure
-        return {
-            number: self._frames[number]
-            for number in range(frame - REACH, frame + REACH + 1)
-            if number in self._frames
-            and (structure.is_open or structure.period_start(number) == structure.period_start(frame))
-        }
 
     def _header_for(self, plan: Plan, qp: int) -> PictureHeader:
         if plan.layer == 0:

@@ -10,7 +10,6 @@ Specification 31.4.
 import numpy as np
 
 from lfcodec.core.blocks import PIXEL_BITS, Motion, Rect
-from lfcodec.core.geometry import new_plane
 from lfcodec.core.rows import clip_sample, store_within
 from lfcodec.core.state import LUMA, PlaneBuffers, Sequence, Workspace
 from lfcodec.filters.match_needs import ALL_PLANES, NOTHING
@@ -40,10 +39,9 @@ class Matches(Struct):
 
 
 def new_matches(sequence: Sequence) -> Matches:
-    geometries, luma = list(sequence.geometries), sequence.geometries[LUMA]
-    means = [Input(samples=new_plane(geometry)) for geometry in (geometries * 3)[:3] + [luma]]
+    luma = sequence.geometries[LUMA]
     needs = np.zeros((-(-luma.height // TILE), -(-luma.width // TILE)), np.uint8)
-    return Matches(lines=new_lines(luma), means=means, needs=needs)
+    return Matches(lines=new_lines(luma), needs=needs)
 
 
 @inline

@@ -8,7 +8,6 @@ Specification 16.5.
 """
 
 from lfcodec.core.blocks import CTU_UNITS, PIXEL_UNIT, PIXEL_UNIT_BITS
-from lfcodec.core.geometry import new_plane
 from lfcodec.core.rows import clip_sample, copy_rect
 from lfcodec.core.state import LUMA, Geometry, PlaneBuffers, Sequence, Workspace
 from lfcodec.filters.match_search import Lines, find_matches, new_lines
@@ -37,9 +36,7 @@ class Nonlocal(Struct):
 
 def new_nonlocal(sequence: Sequence) -> Nonlocal:
     geometry, is_shaded = sequence.geometries[LUMA], bool(sequence.tools.shading)
-    return Nonlocal(
-        geometry=geometry, mean=new_plane(geometry), is_shaded=is_shaded, lines=new_lines(geometry)
-    )
+    return Nonlocal(geometry=geometry, is_shaded=is_shaded, lines=new_lines(geometry))
 
 
 @inline

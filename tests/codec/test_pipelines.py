@@ -6,7 +6,7 @@ import pytest
 from codec_rig import HEX, film
 
 from lfcodec import Decoder, Encoder, EncoderConfig, StreamError, encode
-from lfcodec.decoder import pipeline
+from lfcodec.decoder.parallel import pipeline
 from lfcodec.decoder.picture import PictureDecoder
 from lfcodec.encoder.picture import PictureEncoder
 

@@ -6,7 +6,7 @@ from codec_rig import HEX, examples, film, seeds
 from hypothesis import given
 
 from lfcodec import EncoderConfig, decode, encode
-from lfcodec.decoder import wiener_inputs
+from lfcodec.decoder.filtering import wiener_inputs
 from lfcodec.encoder.filters import upkeep
 from lfcodec.encoder.filters.wiener_training import _keep_worthwhile_taps, gain_of, train_filters
 

@@ -14,6 +14,7 @@ FULL_WEIGHT = 1 << WEIGHT_BITS
 _HALF = 1 << (RESIDUAL_SHIFT - 1)
 _ROWS_PER_SUM = 64  # so many squares fit in 32 bits
 _LOW_BITS = 9
+_GAINS, _WEIGHTS = 1, 2
 
 
 @kernel
@@ -122,30 +123,46 @@ def _row_step(height: int) -> int:
     return 4 if height >= 32 else 2 if height >= 16 else 1
 
 
-@kernel
-def sad(target: Ints, reference: Samples, width: int, height: int) -> int:
-    """The sum of absolute differences."""
+@inline
+def _sad(
+    target: Ints, reference: Samples, gains: Samples, weights: Samples, width: int, height: int, uses: int
+) -> int:
+    """`uses` says which of the gains and the weights are read. Each caller gives a constant."""
     result, step = 0, _row_step(height)
     for x in range(0, width, WIDE):
         sums = splat_wide(0)
         for y in range(0, height, step):
-            sums += abs(load_wide(target, y, x) - load_wide(reference, y, x))
+            found = load_wide(reference, y, x)
+            if uses & _GAINS:
+                found = (found * load_wide(gains, y, x)) >> MIN_GAIN_BITS
+            errors = abs(load_wide(target, y, x) - found)
+            sums += weighted(errors, load_wide(weights, y, x)) if uses & _WEIGHTS else errors
         result += total(sums & first_wide_lanes(width - x))
     return (result * step) >> RESIDUAL_SHIFT
+
+
+@kernel
+def sad(target: Ints, reference: Samples, width: int, height: int) -> int:
+    """The sum of absolute differences."""
+    return _sad(target, reference, reference, reference, width, height, 0)
 
 
 @kernel
 def shaded_sad(target: Ints, flat: Samples, gains: Samples, width: int, height: int) -> int:
     """The same against a flat luma reference, shaded by `gains`."""
-    result, step = 0, _row_step(height)
-    for x in range(0, width, WIDE):
-        sums = splat_wide(0)
-        for y in range(0, height, step):
-            sums += abs(
-                load_wide(target, y, x) - ((load_wide(flat, y, x) * load_wide(gains, y, x)) >> MIN_GAIN_BITS)
-            )
-        result += total(sums & first_wide_lanes(width - x))
-    return (result * step) >> RESIDUAL_SHIFT
+    return _sad(target, flat, gains, gains, width, height, _GAINS)
+
+
+@kernel
+def weighted_sad(target: Ints, reference: Samples, weights: Samples, width: int, height: int) -> int:
+    return _sad(target, reference, weights, weights, width, height, _WEIGHTS)
+
+
+@kernel
+def weighted_shaded_sad(
+    target: Ints, flat: Samples, gains: Samples, weights: Samples, width: int, height: int
+) -> int:
+    return _sad(target, flat, gains, weights, width, height, _GAINS | _WEIGHTS)
 
 
 @inline
@@ -200,30 +217,3 @@ def weighted_satd(target: Ints, prediction: Ints, weights: Samples, width: int, 
             sums += _hadamard_tile(a, b, c, d)
         result += total(sums)
     return (result * 5) >> (RESIDUAL_SHIFT + 4)
-
-
-@kernel
-def weighted_sad(target: Ints, reference: Samples, weights: Samples, width: int, height: int) -> int:
-    result, step = 0, _row_step(height)
-    for x in range(0, width, WIDE):
-        sums = splat_wide(0)
-        for y in range(0, height, step):
-            sums += weighted(
-                abs(load_wide(target, y, x) - load_wide(reference, y, x)), load_wide(weights, y, x)
-            )
-        result += total(sums & first_wide_lanes(width - x))
-    return (result * step) >> RESIDUAL_SHIFT
-
-
-@kernel
-def weighted_shaded_sad(
-    target: Ints, flat: Samples, gains: Samples, weights: Samples, width: int, height: int
-) -> int:
-    result, step = 0, _row_step(height)
-    for x in range(0, width, WIDE):
-        sums = splat_wide(0)
-        for y in range(0, height, step):
-            shaded = (load_wide(flat, y, x) * load_wide(gains, y, x)) >> MIN_GAIN_BITS
-            sums += weighted(abs(load_wide(target, y, x) - shaded), load_wide(weights, y, x))
-        result += total(sums & first_wide_lanes(width - x))
-    return (result * step) >> RESIDUAL_SHIFT

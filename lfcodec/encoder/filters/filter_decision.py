@@ -8,7 +8,7 @@ from lfcodec.bitstream.entropy.arithmetic import Coder
 from lfcodec.bitstream.filter_syntax import code_filters
 from lfcodec.core.state import Coding, Workspace
 from lfcodec.core.team import Team
-from lfcodec.decoder.loop_filter import LoopFilter
+from lfcodec.decoder.filtering.loop_filter import LoopFilter
 from lfcodec.encoder.filters.upkeep import Upkeep
 from lfcodec.encoder.filters.wiener_sums import Goal, Rows, accumulate_rows, switch_squares
 from lfcodec.encoder.filters.wiener_training import gain_of, only_taps, train_filters
@@ -45,30 +45,36 @@ def choose_filters(
     loop_filter: LoopFilter, plane: int, goal: Goal, pricing: Coder, lam: float, upkeep: Upkeep
 ) -> Filters | None:
     """The filters that pay best, if any; the filtered plane is then in the Wiener filter's target."""
-    wiener, team = loop_filter.wieners[plane], loop_filter.team
-    sums, counts = _correlate(wiener, goal, loop_filter.workspaces, team)
+    wiener = loop_filter.wieners[plane]
+    sums, counts = _correlate(wiener, goal, loop_filter.workspaces, loop_filter.team)
     options = [(old, _RECENT_BITS + place) for place, old in enumerate(loop_filter.memory.recent[plane])]
     for allowed in upkeep.tap_choices():
-        trained, pricing.bits = (
-            train_filters(only_taps(sums, allowed), upkeep.of_tap * counts, lam, wiener.max_weight),
-            0.0,
-        )
-        code_filters(pricing, wiener, trained)
-        options.append((trained, pricing.bits))
-    worths = [
-        _expected_gain(sums, filters) - lam * bits - upkeep.of(filters, counts) for filters, bits in options
-    ]
+        trained = train_filters(only_taps(sums, allowed), upkeep.of_tap * counts, lam, wiener.max_weight)
+        options.append((trained, _bits_of(trained, wiener, pricing)))
+    worths = [_expected_gain(sums, each) - lam * bits - upkeep.of(each, counts) for each, bits in options]
     if max(worths) <= 0:
         return None
     filters, bits = options[worths.index(max(worths))]
     loop_filter.apply(plane, filters)
-    per_square, gains = upkeep.of(filters, counts) / wiener.is_on.size, [0.0] * len(wiener.is_on)
+    per_square = upkeep.of(filters, counts) / wiener.is_on.size
+    gain = _switch_squares(wiener, goal, lam * _SWITCHING_BITS - per_square, loop_filter.team)
+    return filters if gain > lam * bits + per_square * int(wiener.is_on.sum()) else None
 
-    def switch_row(_: int, row: int) -> None:
-        gains[row] = switch_squares(wiener, goal, row, lam * _SWITCHING_BITS - per_square)
 
-    team.run(len(gains), switch_row)
-    return filters if sum(gains) > lam * bits + per_square * int(wiener.is_on.sum()) else None
+def _bits_of(filters: Filters, wiener: Wiener, pricing: Coder) -> float:
+    pricing.bits = 0.0
+    code_filters(pricing, wiener, filters)
+    return pricing.bits
+
+
+def _switch_squares(wiener: Wiener, goal: Goal, margin: float, team: Team) -> float:
+    gains = [0.0] * len(wiener.is_on)
+
+    def switch_rows(_: int, first: int, end: int) -> None:
+        gains[first:end] = [switch_squares(wiener, goal, row, margin) for row in range(first, end)]
+
+    team.share(len(gains), switch_rows)
+    return sum(gains)
 
 
 def _correlate(

@@ -9,15 +9,17 @@ import numpy as np
 from lfcodec.encoder.quality import step_of
 from lfcodec.filters.wiener import Filters, Wiener, match_taps
 
-# For each 8x8 tile, in quantiser steps. Bits get fewer as the step grows, so this stays about 1% of them.
+# For each 8x8 tile, as multiples of the quantiser's step. A bit is worth the step's square, so a coarse
+# stream, which has few bits to lose, is charged fewer of them.
 _PER_TAP = 0.06
 _PER_TILE = 6 * _PER_TAP  # classing, and keeping the filtered copy
 _FOR_MATCHES = 50 * _PER_TAP
 
 
 class Upkeep:
-    def __init__(self, wiener: Wiener, qp: int, strictness: float) -> None:
-        self._unit = strictness * step_of(qp)
+    def __init__(self, wiener: Wiener, qp: int, scale: float) -> None:
+        """`scale` is 0 to charge nothing, and otherwise what a luma error is worth in this plane's errors."""
+        self._unit = scale * step_of(qp)
         self.of_tap = _PER_TAP * self._unit
         self._match_taps = np.array(match_taps(wiener))
         self._tiles_per_luma_tile = 1 << (wiener.geometry.shift_x + wiener.geometry.shift_y)
@@ -29,7 +31,6 @@ class Upkeep:
     def of(self, filters: Filters, counts: np.ndarray) -> float:
         """`counts` has the number of tiles in each class."""
         taps = int(np.count_nonzero(filters.weights, axis=1)[list(filters.classes)] @ counts)
-        matches = (
-            _FOR_MATCHES * self._tiles_per_luma_tile if filters.weights[:, self._match_taps].any() else 0
-        )
+        reads_matches = bool(filters.weights[:, self._match_taps].any())
+        matches = _FOR_MATCHES * self._tiles_per_luma_tile * reads_matches
         return self._unit * (_PER_TAP * taps + (_PER_TILE + matches) * int(counts.sum()))

@@ -9,8 +9,8 @@ from functools import partial
 
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader
 from lfcodec.core.team import Job, Team
+from lfcodec.decoder.parallel.precedence import Precedence, pictures_in_hand
 from lfcodec.decoder.picture import PictureDecoder
-from lfcodec.decoder.precedence import Precedence, pictures_in_hand
 from lfcodec.frame import Frame
 
 _BYTES_PER_BAND = 32 << 10  # a picture with more is reconstructed in bands while it is still being parsed

@@ -8,18 +8,25 @@ Specification 7.1.
 from collections.abc import Callable, Sequence
 
 from lfcodec.bitstream.filter_syntax import new_filter_memory
-from lfcodec.core.geometry import new_plane
 from lfcodec.core.state import LUMA, Coding, Workspace
 from lfcodec.core.team import Team
+from lfcodec.decoder.filtering.filter_planes import FilterPlanePool, FilterPlanes
+from lfcodec.decoder.filtering.wiener_inputs import NarrowInputs, WideInputs
 from lfcodec.decoder.observer import Observer
 from lfcodec.decoder.plugin_calls import PluginCalls
-from lfcodec.decoder.wiener_inputs import NarrowInputs, WideInputs
 from lfcodec.filters.deblock import deblock_columns, deblock_rows
 from lfcodec.filters.wiener import Filters, accept_squares, difference_limit, new_wiener
 
 
 class LoopFilter:
-    def __init__(self, coding: Coding, workspaces: list[Workspace], team: Team, plugins: PluginCalls) -> None:
+    def __init__(
+        self,
+        coding: Coding,
+        workspaces: list[Workspace],
+        team: Team,
+        plugins: PluginCalls,
+        pool: FilterPlanePool,
+    ) -> None:
         self._coding, self.workspaces, self.team, self._plugins = coding, workspaces, team, plugins
         self.observer, sequence = Observer(), coding.sequence
         self.wieners = [
@@ -27,11 +34,11 @@ class LoopFilter:
             for plane in range(sequence.plane_count)
             if sequence.tools.wiener_filter
         ]
-        for wiener in self.wieners:
-            wiener.target = new_plane(wiener.geometry)
         self.inputs = (WideInputs if sequence.tools.wide_filter else NarrowInputs)(
             coding, self.wieners, workspaces, team
         )
+        self._pool = pool
+        self._use(pool.first)
         self.memory = new_filter_memory(sequence)
         self.noise_levels = list(self.memory.noise_levels)  # this picture's; the memory may be further on
 
@@ -42,14 +49,12 @@ class LoopFilter:
         yet to choose them. It calls `apply` and returns the filters, or returns None for no filter.
         """
         self.deblock()
-        self.prepare(wiener_planes)
         if self.wieners:
             self.observer.before_filter("wiener")
-        if LUMA in wiener_planes:
-            self._filter_together([LUMA], apply_wiener)
-        if chroma := [plane for plane in wiener_planes if plane != LUMA]:
-            self.inputs.follow_luma()
-            self._filter_together(chroma, apply_wiener)
+        if wiener_planes:
+            with self._pool.borrowed() as planes:
+                self._use(planes)
+                self._run_wieners(wiener_planes, apply_wiener)
         if self._plugins.loop_filter:
             self.observer.before_filter("plugin")
             self._plugins.filter(self._coding.pictures[0])
@@ -68,8 +73,7 @@ class LoopFilter:
         for plane in planes:
             self.wieners[plane].source = self._coding.pictures[0].planes[plane].samples
             self.wieners[plane].limit = difference_limit(self._coding, plane)
-        if planes:
-            self.inputs.prepare(planes, self.noise_levels, self.observer)
+        self.inputs.prepare(planes, self.noise_levels, self.observer)
 
     def apply(self, plane: int, filters: Filters) -> Filters:
         """Fill the target of a plane's Wiener filter, where that is on."""
@@ -80,6 +84,19 @@ class LoopFilter:
             lambda member, *rows: self.inputs.filter_rows(wiener, self.workspaces[member], *rows),
         )
         return filters
+
+    def _use(self, planes: FilterPlanes) -> None:
+        for wiener, target in zip(self.wieners, planes.targets, strict=True):
+            wiener.target = target
+        self.inputs.use(planes)
+
+    def _run_wieners(self, planes: Sequence[int], apply_wiener: Callable[[int], Filters | None]) -> None:
+        self.prepare(planes)
+        if LUMA in planes:
+            self._filter_together([LUMA], apply_wiener)
+        if chroma := [plane for plane in planes if plane != LUMA]:
+            self.inputs.follow_luma()
+            self._filter_together(chroma, apply_wiener)
 
     def _filter_together(self, planes: list[int], apply_wiener: Callable[[int], Filters | None]) -> None:
         """Each of the planes sees the others as they were before."""

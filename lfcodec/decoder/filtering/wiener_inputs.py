@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from lfcodec.core.blocks import Rect
-from lfcodec.core.geometry import new_plane
 from lfcodec.core.margins import fill_margin, for_each_band
 from lfcodec.core.rows import shrink_rect
 from lfcodec.core.state import LUMA, Coding, Workspace
 from lfcodec.core.team import Team
+from lfcodec.decoder.filtering.filter_planes import FilterPlanes
 from lfcodec.decoder.observer import Observer
 from lfcodec.filters.lens_matches import DETAIL, Matches, match_rows, new_matches
 from lfcodec.filters.match_needs import ALL_PLANES, LUMA_ONLY, MEANS_REACH, find_needs
@@ -50,8 +50,10 @@ class NarrowInputs(_Inputs):
     def _allocate(self) -> None:
         sequence = self._coding.sequence
         self.averaging = new_nonlocal(sequence) if sequence.tools.nonlocal_filter else None
+
+    def use(self, planes: FilterPlanes) -> None:
         if self.averaging:
-            self._wieners[LUMA].nonlocal_mean = self.averaging.mean
+            self._wieners[LUMA].nonlocal_mean = self.averaging.mean = planes.means[LUMA]
 
     def prepare(self, planes: Sequence[int], noise_levels: Sequence[int], observer: Observer) -> None:
         will_match = LUMA in self._readers_of_matches(planes, observer)
@@ -82,7 +84,11 @@ class WideInputs(_Inputs):
     def _allocate(self) -> None:
         sequence = self._coding.sequence
         self.matches = new_matches(sequence) if sequence.tools.nonlocal_filter else None
-        self._guide = new_plane(sequence.geometries[1]) if sequence.plane_count > 1 else None
+
+    def use(self, planes: FilterPlanes) -> None:
+        self._guide = planes.guide
+        if self.matches:
+            self.matches.means = [Input(samples=mean) for mean in planes.means]
 
     def prepare(self, planes: Sequence[int], noise_levels: Sequence[int], observer: Observer) -> None:
         """All inputs of these planes but the guide, which has to wait for luma's filter."""

@@ -1,0 +1,1 @@
+"""Runs the in-loop filters over whole pictures, for the decoder and the encoder alike."""

@@ -1,0 +1,1 @@
+"""Keeps several pictures in hand at once."""
