@@ -14,7 +14,7 @@ from lfcodec.decoder.picture import PictureDecoder
 from lfcodec.frame import Frame
 
 _BYTES_PER_BAND = 32 << 10  # a picture with more is reconstructed in bands while it is still being parsed
-_EXTRA_PICTURES = 3  # beyond one for each thread, so that parsing can get ahead
+_EXTRA_PICTURES = 2  # beyond one for each thread, so that parsing can get ahead
 
 
 class Pipeline:
