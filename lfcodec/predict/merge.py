@@ -179,5 +179,5 @@ def list_merge_candidates(ws: Workspace, rect: Rect, wanted: int) -> int:
     if not ws.coding.sequence.tools.ranked_merge:
         return _list_in_order(ws, rect, wanted)
     count = _list_in_order(ws, rect, RANKED_CANDIDATES)
-    rank_candidates(ws, plane_rect(ws.coding.sequence, rect, LUMA), count)
+    rank_candidates(ws, plane_rect(ws.coding.sequence, rect, LUMA), count, wanted)
     return min(count, wanted)

@@ -15,6 +15,7 @@ from lfcodec.predict.inter import predict_area
 from lfcodec.predict.vectors import copy_motion
 
 THICKNESS = 2
+_ANY_ERROR = 1 << 40
 _PLACE_SHIFT = 5  # each place further down the list adds 1/32 to a candidate's error
 
 
@@ -32,24 +33,24 @@ def _strip_error(ws: Workspace, candidate: Block, strip: Rect) -> int:
 
 
 @kernel
-def template_error(ws: Workspace, candidate: Block, area: Rect) -> int:
-    """The sum of absolute differences when a candidate predicts the template of this area."""
-    above, left = (
-        Rect(area.x, area.y - THICKNESS, area.w, THICKNESS),
-        Rect(area.x - THICKNESS, area.y, THICKNESS, area.h),
-    )
-    return (_strip_error(ws, candidate, above) if area.y else 0) + (
-        _strip_error(ws, candidate, left) if area.x else 0
-    )
+def template_error(ws: Workspace, candidate: Block, area: Rect, enough: int) -> int:
+    """The sum of absolute differences when a candidate predicts the template. It may stop at `enough`."""
+    error = _strip_error(ws, candidate, Rect(area.x, area.y - THICKNESS, area.w, THICKNESS)) if area.y else 0
+    if area.x and error < enough:
+        error += _strip_error(ws, candidate, Rect(area.x - THICKNESS, area.y, THICKNESS, area.h))
+    return error
 
 
 @kernel
-def rank_candidates(ws: Workspace, area: Rect, count: int) -> None:
-    """Sort `ws.candidates` by insertion, which keeps equal ones in their order."""
+def rank_candidates(ws: Workspace, area: Rect, count: int, wanted: int) -> None:
+    """Sort `ws.candidates` by insertion, which keeps equal ones in order. Only the first `wanted` matter."""
     errors, held = ws.candidate_errors, ws.variant[0]
     for index in range(count):
         copy_motion(ws.candidates[index], held)
-        error, place = template_error(ws, held, area), index
+        error, place = (
+            template_error(ws, held, area, errors[wanted - 1] if index >= wanted else _ANY_ERROR),
+            index,
+        )
         error += (error * index) >> _PLACE_SHIFT
         while place and errors[place - 1] > error:
             copy_motion(ws.candidates[place - 1], ws.candidates[place])

@@ -32,9 +32,9 @@ def workspace(neighbours, grid=None, **tools):
     return ws
 
 
-def candidates(ws):
+def candidates(ws, wanted=MERGE_CANDIDATES):
     """Each one's first hypothesis."""
-    count = list_merge_candidates(ws, Rect(*HERE), MERGE_CANDIDATES)
+    count = list_merge_candidates(ws, Rect(*HERE), wanted)
     return [motion[:3] for motion in ws.candidates["motions"][:count, 0].tolist()]
 
 
@@ -70,7 +70,7 @@ def test_the_template_error_is_the_sad_of_the_strips_above_and_left(rect, part, 
         predicted = interpolate(reference, np.add(strip, (16, 16, 0, 0)), (part / 4, 1.25))
         expected += abs(np.clip(predicted, 0, SAMPLE_MAX) - cut(now.planes[LUMA], strip)).sum()
     ws = engine_between(now, {-1: before}).workspaces[0]
-    assert template_error(ws, inter_block(rect, (part, 5, 1)), Rect(*area.tolist())) == expected
+    assert template_error(ws, inter_block(rect, (part, 5, 1)), Rect(*area.tolist()), 1 << 40) == expected
 
 
 def test_ranking_puts_the_true_motion_first_and_a_near_miss_second():
@@ -78,6 +78,18 @@ def test_ranking_puts_the_true_motion_first_and_a_near_miss_second():
     assert candidates(workspace(neighbours))[:3] == [(40, 4, 1), (-7, -8, 1), (-8, -8, 1)]
     ranked = candidates(workspace(neighbours, ranked_merge=1))
     assert ranked[0] == (-8, -8, 1) and (-7, -8, 1) in ranked[1:3] and (40, 4, 1) not in ranked[:3]
+
+
+@examples(20)
+@given(
+    st.lists(st.tuples(st.integers(-12, 0), st.integers(-12, 0), st.integers(1, 3)), min_size=3, max_size=3)
+)
+def test_a_short_ranked_list_is_the_start_of_the_long_one(motions):
+    ws = workspace(
+        {unit: [motion] for unit, motion in zip((LEFT, ABOVE, CORNER), motions, strict=True)}, ranked_merge=1
+    )
+    whole = candidates(ws)
+    assert all(candidates(ws, wanted) == whole[:wanted] for wanted in range(1, MERGE_CANDIDATES))
 
 
 @pytest.mark.parametrize("size", range(OFFSET_SIZES))
