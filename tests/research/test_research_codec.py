@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import lfcodec
@@ -30,6 +31,7 @@ from lfcodec.research import (
 from lfcodec.research.bench import points
 from lfcodec.research.bench import run as bench
 from lfcodec.research.bench.clips import write_frames
+from lfcodec.research.bench.points import _warm_up
 
 FORMAT, GRID = VideoFormat(64, 48), LensGrid(8)
 CLIP = Clip("film", Simulation("unfocused", FORMAT, 7), GRID)
@@ -150,3 +152,12 @@ def test_the_speed_test_also_decodes_a_clip_that_is_vvc(tmp_path):
     results = measure_speed(SpeedTest(clips=clips, presets=["fast"], threads=[1], start_up=False, gop="ld"))
     _, ours, vvc = results.runs
     assert vvc.encode is None and f"{ours.decode.seconds / vvc.decode.seconds:.2f}x" in summarize(results)
+
+
+def test_the_warm_up_says_nothing_about_its_corner_of_the_clip(recwarn):
+    flat = lfcodec.Frame((np.full((96, 96), 90, np.uint8),), VideoFormat(96, 96, "400"))
+    config = lfcodec.EncoderConfig(grid=LensGrid(23.2, kind="hex-cols"), overrides={"mca": True})
+    _warm_up(flat, config)
+    assert not recwarn
+    with pytest.warns(lfcodec.LfcodecWarning, match="no lenses"):
+        lfcodec.encode([flat], config)

@@ -2,6 +2,7 @@
 
 import tempfile
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from typing import Any
 
 import lfcodec
 from lfcodec.config import EncoderConfig
-from lfcodec.errors import LfcodecError, StreamError
+from lfcodec.errors import LfcodecError, LfcodecWarning, StreamError
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.plugins import using
 from lfcodec.research.bench import commands, outside
@@ -153,7 +154,8 @@ def _warm_up(frame: Frame, config: EncoderConfig) -> None:
     format = replace(frame.format, width=width, height=height)
     planes = (plane[:h, :w] for plane, (h, w) in zip(frame.planes, format.plane_shapes, strict=True))
     small = Frame(tuple(planes), format)
-    with lfcodec.Encoder(config, warn_if_idle=False) as encoder:
+    with warnings.catch_warnings(), lfcodec.Encoder(config, warn_if_idle=False) as encoder:
+        warnings.simplefilter("ignore", LfcodecWarning)  # they would speak of this corner, not of the clip
         lfcodec.decode(encoder.push(small) + encoder.push(small) + encoder.finish())
 
 
