@@ -7,7 +7,7 @@ from lfcodec.bitstream.capture_fields import declare_capture
 from lfcodec.bitstream.headers import SequenceHeader
 from lfcodec.bitstream.tone_syntax import write_trailer
 from lfcodec.config import EncoderConfig
-from lfcodec.encoder.analysis.layout_choice import plan_cropping
+from lfcodec.encoder.analysis.layout_choice import for_packed_squares, plan_cropping
 from lfcodec.encoder.analysis.tone_choice import ToneFollower, wants_tone_curve
 from lfcodec.encoder.weights import WeightedConfig, crop_weights
 from lfcodec.errors import LfcodecWarning
@@ -27,8 +27,8 @@ class Wrapper:
         switches, self._format, self._grid = config.switches(), first_frame.format, config.grid
         self._cropping = cropping = plan_cropping(first_frame, config) if switches.mca else None
         if cropping:
+            config = for_packed_squares(first_frame, cropping, config)
             first_frame, self._grid = cropping.crop(first_frame), cropping.grid
-            config = replace(config, grid=cropping.packed_grid)
             if isinstance(config, WeightedConfig):
                 config = replace(config, weights=crop_weights(config.weights, cropping))
         self._tone = ToneFollower(first_frame, config) if wants_tone_curve(first_frame, config) else None

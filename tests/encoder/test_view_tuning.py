@@ -15,10 +15,12 @@ from lfcodec.encoder.analysis import view_tuning
 from lfcodec.encoder.analysis.view_tuning import Way, tune_for_views, weights_for
 from lfcodec.encoder.blocks.distortion import FULL_WEIGHT
 from lfcodec.encoder.weights import WeightedConfig
+from lfcodec.encoder.wrapping import Wrapper
 from lfcodec.errors import ConfigError, LfcodecWarning
 from lfcodec.io import open_output
 from lfcodec.layouts.squares import FINE
 from lfcodec.lightfield.render import ViewRenderer
+from lfcodec.lightfield.simulator import synthesize
 from lfcodec.lightfield.view_use import FULL_USE, ViewUse
 from lfcodec.research.metrics.quality import measure_quality
 
@@ -190,3 +192,19 @@ def test_the_example_prints_every_score(tmp_path, monkeypatch, capsys, force):
     runpy.run_path(str(Path(__file__).parents[2] / "examples/view_tuning.py"), run_name="__main__")
     lines = capsys.readouterr().out.splitlines()
     assert len(lines) == 13 and lines[9].startswith("BD-rate, 5x5 views: ") and lines[9].endswith("%")
+
+
+@pytest.mark.parametrize(
+    "camera, gop, overrides, tree",
+    [
+        ("focused", "ra", {}, "pixel"),
+        ("focused", "ai", {}, "auto"),
+        ("focused", "ra", {"tree": "lens"}, "lens"),
+        ("unfocused", "ra", {}, "auto"),
+    ],
+)
+def test_cropped_focused_video_keeps_the_pixel_tree(camera, gop, overrides, tree):
+    grid = LensGrid(23.3 if camera == "focused" else 9.5, kind="hex-cols")
+    frame = next(synthesize(VideoFormat(256, 192), grid, 1, camera=camera))
+    config = Wrapper(frame, EncoderConfig(grid=grid, gop=gop, overrides={"mca": True} | overrides)).config
+    assert config.switches().tree == tree and config.grid.is_integer_rect

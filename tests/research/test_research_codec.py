@@ -161,3 +161,12 @@ def test_the_warm_up_says_nothing_about_its_corner_of_the_clip(recwarn):
     assert not recwarn
     with pytest.warns(lfcodec.LfcodecWarning, match="no lenses"):
         lfcodec.encode([flat], config)
+
+
+def test_the_warm_up_holds_whole_lenses_however_large(tmp_path):
+    grid = LensGrid(70.3, kind="hex-cols")
+    clip = Clip("large", Simulation("focused", VideoFormat(216, 160), 1), grid)
+    config = lfcodec.EncoderConfig(overrides={"mca": True}, preset="fast", threads=1)
+    experiment = Experiment(title="Large lenses", clips=[clip], configurations={"cropped": config}, qps=[40])
+    with ThreadPoolExecutor(1) as pool:
+        assert not run_experiment(experiment, tmp_path, pool).failures

@@ -14,7 +14,7 @@ from lfcodec.config import MAX_QP, EncoderConfig
 from lfcodec.core.geometry import suits_lens_tree
 from lfcodec.core.team import Team
 from lfcodec.encoder.analysis.header_choice import choose_header
-from lfcodec.encoder.analysis.patches import cut_patches
+from lfcodec.encoder.analysis.patches import cut_patches, middle_of
 from lfcodec.encoder.multiview.sequence import MultiviewEncoder
 from lfcodec.encoder.report import squared_error
 from lfcodec.encoder.sequence import CodedFrame, SequenceEncoder
@@ -26,6 +26,7 @@ from lfcodec.switches import VIEW_STRUCTURES
 
 _TRIAL_LENSES = 32  # a patch's side
 _CLOSE_CALL, _RETRIAL_LENSES = 1.5, 96  # within this factor, small patches can mislead
+_CAMERA_SIDE, _CAMERA_LENSES = 512, 10  # at least so many samples and lenses tell the kind of camera
 _TRIAL_QP_STEP = 5
 _FURTHEST_GUESS = 3  # such steps
 
@@ -52,6 +53,24 @@ def plan_cropping(frame: Frame, config: EncoderConfig) -> Cropping:
     if grid is None:
         raise ConfigError("mca=on needs a lens grid; give --pitch or --calibration")
     return Cropping.plan(frame.format, on_lenses(frame, grid), config.switches().mca_ratio / 100, frame)
+
+
+def for_packed_squares(frame: Frame, cropping: Cropping, config: EncoderConfig) -> EncoderConfig:
+    """The settings for coding what is left of a frame after cropping.
+
+    The packed grid suits the lens tree, and on the first frame that may even win. But in focused video the
+    scene moves within the lenses, which only the pixel tree can follow.
+    """
+    from lfcodec.lightfield.render.renderer import ViewRenderer
+
+    grid, config = cropping.grid, replace(config, grid=cropping.packed_grid)
+    middle, lenses = middle_of(frame, grid, max(_CAMERA_SIDE, int(_CAMERA_LENSES * grid.pitch_x)))
+    has_lens = middle.format.width >= grid.pitch_x and middle.format.height >= grid.pitch_y
+    if config.gop == "ai" or config.switches().tree != "auto" or not has_lens:
+        return config
+    if ViewRenderer(middle, lenses).camera != "focused":
+        return config
+    return replace(config, overrides={"ray_mc": "off", **config.overrides, "tree": "pixel"})
 
 
 def may_prefer_views(frame: Frame, config: EncoderConfig, bar: _Bar = _STILL) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from lfcodec.frame import Frame
+from lfcodec.frame import Frame, luma_of
 from lfcodec.grid import LensGrid
 from lfcodec.layouts.views import plane_shifts
 from lfcodec.lightfield.parallax import whole_lenses
@@ -25,3 +25,12 @@ def cut_patches(frame: Frame, grid: LensGrid, side: int) -> list[Frame]:
             planes.append(frame.planes[index][top >> shift_y :, left >> shift_x :][:rows, :columns])
         patches.append(Frame(tuple(planes), format))
     return patches
+
+
+def middle_of(frame: Frame, grid: LensGrid, side: int) -> tuple[Frame, LensGrid]:
+    """The luma of the frame's middle, and its grid. An even corner keeps a mosaic's pattern."""
+    top, left = (max(length - side, 0) // 4 * 2 for length in luma_of(frame).shape)
+    luma = luma_of(frame)[top : top + side, left : left + side]
+    height, width = luma.shape
+    format = replace(frame.format, width=width, height=height, chroma="400", matrix="unspecified", stack=None)
+    return Frame((luma,), format), replace(grid, origin=(grid.origin[0] - left, grid.origin[1] - top))

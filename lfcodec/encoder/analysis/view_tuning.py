@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lfcodec.config import MAX_QP, EncoderConfig
+from lfcodec.encoder.analysis.patches import middle_of
 from lfcodec.encoder.blocks.distortion import FULL_WEIGHT
 from lfcodec.encoder.report import squared_error
 from lfcodec.encoder.sequence import CodedFrame
@@ -51,9 +52,9 @@ def tune_for_views(frame: Frame, config: EncoderConfig) -> EncoderConfig:
     """The settings that stand for `tune=views` in a sequence that starts with this frame."""
     grid = on_lenses(frame, _checked_grid(config))
     side = max(_TRIAL_SIDE, int(_TRIAL_LENSES * grid.pitch_x), min(luma_of(frame).shape) // _TRIAL_PARTS)
-    renderer = ViewRenderer(*_middle(frame, grid, 2 * side))  # telling the camera takes more lenses
+    renderer = ViewRenderer(*middle_of(frame, grid, 2 * side))  # telling the camera takes more lenses
     use, ways = ViewUse.of(renderer), _ways(frame, config, grid)
-    way = _Trial(*_middle(frame, grid, side), renderer.camera, use, config).best_of(ways)
+    way = _Trial(*middle_of(frame, grid, side), renderer.camera, use, config).best_of(ways)
     if way.crops and not ways[0].crops:
         _warn("tune=views crops these micro-images, so their rims are lost; --set mca=off keeps them")
     elif way == ways[0]:
@@ -97,15 +98,6 @@ def _settings(way: Way, frame: Frame, grid: LensGrid, use: ViewUse, config: Enco
     qp, overrides = max(config.qp - _WEIGHTED_QP_DROP, 0), {**config.overrides, "layout": "lenslet"}
     weights = weights_for(use.paint(grid, frame.format.width, frame.format.height))
     return with_weights(replace(config, qp=qp, overrides=overrides), weights)
-
-
-def _middle(frame: Frame, grid: LensGrid, side: int) -> tuple[Frame, LensGrid]:
-    """The luma of the frame's middle, and its grid. An even corner keeps a mosaic's pattern."""
-    top, left = (max(length - side, 0) // 4 * 2 for length in luma_of(frame).shape)
-    luma = luma_of(frame)[top : top + side, left : left + side]
-    height, width = luma.shape
-    format = replace(frame.format, width=width, height=height, chroma="400", matrix="unspecified", stack=None)
-    return Frame((luma,), format), replace(grid, origin=(grid.origin[0] - left, grid.origin[1] - top))
 
 
 class _Trial:

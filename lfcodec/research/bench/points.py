@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,7 @@ from lfcodec.research.metrics.pooling import Scores
 from lfcodec.research.metrics.quality import PICTURE_METRICS, measure_quality, on_views
 from lfcodec.research.speed.timing import Cost, Timer, run_command
 
-_WARM_UP_SIDE = 64
+_WARM_UP_SIDE, _WARM_UP_LENSES = 64, 2  # at least so many samples and lenses
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,9 @@ def _measure_own(task: Task, config: EncoderConfig, folder: Path) -> Measurement
 
 def _warm_up(frame: Frame, config: EncoderConfig) -> None:
     """Load or compile the kernels, which would otherwise count against a worker's first point."""
-    width, height = (min(side, _WARM_UP_SIDE) for side in (frame.format.width, frame.format.height))
+    pitch = max(config.grid.pitch_x, config.grid.pitch_y) if config.grid else 0
+    enough = _WARM_UP_SIDE * max(ceil(_WARM_UP_LENSES * pitch / _WARM_UP_SIDE), 1)
+    width, height = (min(side, enough) for side in (frame.format.width, frame.format.height))
     format = replace(frame.format, width=width, height=height)
     planes = (plane[:h, :w] for plane, (h, w) in zip(frame.planes, format.plane_shapes, strict=True))
     small = Frame(tuple(planes), format)
