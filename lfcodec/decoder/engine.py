@@ -96,10 +96,8 @@ class Engine:
     def set_mixer(self, coder: Coder) -> None:
         """For the coder that reads or writes the picture."""
         if self.sequence.tools.mixing:
-            coder.mixer, coder.is_mixing = (
-                new_mixer(self.learning.contexts.corrections, context_families()),
-                True,
-            )
+            coder.mixer = new_mixer(self.learning.contexts.corrections, context_families())
+            coder.is_mixing = True
 
     def keep_contexts(self, contexts: np.ndarray) -> None:
         """Call this after the picture's last flag."""

@@ -32,7 +32,7 @@ class History:
         self.stored: list[Picture] = []  # newest first
         self.after_leading: Learning | None = None  # a copy, made just after the intra picture
         self._allocated: list[Picture] = []
-        self._held: dict[object, list[Picture]] = {}  # by the engine that writes or reads them
+        self._held: dict[int, list[Picture]] = {}  # by the id of the engine that writes or reads them
         self._intra_order = self._leading_left = 0
 
     def admit(self, header: PictureHeader, order: int, holder: object) -> list[Picture]:
@@ -47,16 +47,16 @@ class History:
         picture.order = order
         references.sort(key=lambda other: (abs(other.order - order), other.order))
         kept = [other for place, other in enumerate(self.stored) if place not in header.dropped]
-        self.stored, self._held[holder] = [picture] * header.is_stored + kept, [picture, *references]
+        self.stored, self._held[id(holder)] = [picture] * header.is_stored + kept, [picture, *references]
         self._leading_left = header.leading if header.is_intra else max(self._leading_left - 1, 0)
         if header.leading:
             self._intra_order, self.after_leading = order, Learning(self._sequence)
         elif not self._leading_left:
             self.stored = self._without_leading()
-        return self._held[holder]
+        return self._held[id(holder)]
 
     def release(self, holder: object) -> None:
-        self._held.pop(holder, None)
+        self._held.pop(id(holder), None)
 
     def _check(self, header: PictureHeader) -> None:
         if max(header.references + header.dropped, default=-1) >= len(self.stored):

@@ -1,11 +1,14 @@
 """Several pictures at once give what one at a time gives."""
 
+import gc
 import threading
+import weakref
 
 import pytest
 from codec_rig import HEX, film
 
 from lfcodec import Decoder, Encoder, EncoderConfig, StreamError, encode
+from lfcodec.decoder import history
 from lfcodec.decoder.parallel import pipeline
 from lfcodec.decoder.picture import PictureDecoder
 from lfcodec.encoder.picture import PictureEncoder
@@ -91,3 +94,21 @@ def test_seeking_again_and_again_takes_no_more_memory(stream):
             assert next(decoder.frames(start)) == wanted[start]
         pictures = decoder._ahead.pictures._decoder
         assert len(pictures._idle) < pictures.depth and len(pictures._first.engine.history._allocated) < 12
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_closing_a_decoder_frees_its_pictures_at_once(stream, threads, monkeypatch):
+    made, new_picture = [], history.new_picture
+
+    def noted(sequence):
+        made.append(weakref.ref(picture := new_picture(sequence)))
+        return picture
+
+    decoded(stream, threads)  # compiling would keep stack frames alive
+    monkeypatch.setattr(history, "new_picture", noted)
+    gc.disable()
+    try:
+        decoded(stream, threads)
+        assert made and not any(picture() for picture in made)
+    finally:
+        gc.enable()

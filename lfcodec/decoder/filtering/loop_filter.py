@@ -29,14 +29,10 @@ class LoopFilter:
     ) -> None:
         self._coding, self.workspaces, self.team, self._plugins = coding, workspaces, team, plugins
         self.observer, sequence = Observer(), coding.sequence
-        self.wieners = [
-            new_wiener(sequence, plane)
-            for plane in range(sequence.plane_count)
-            if sequence.tools.wiener_filter
-        ]
-        self.inputs = (WideInputs if sequence.tools.wide_filter else NarrowInputs)(
-            coding, self.wieners, workspaces, team
-        )
+        planes = range(sequence.plane_count if sequence.tools.wiener_filter else 0)
+        self.wieners = [new_wiener(sequence, plane) for plane in planes]
+        new_inputs = WideInputs if sequence.tools.wide_filter else NarrowInputs
+        self.inputs = new_inputs(coding, self.wieners, workspaces, team)
         self._pool = pool
         self._use(pool.first)
         self.memory = new_filter_memory(sequence)

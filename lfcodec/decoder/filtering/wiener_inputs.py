@@ -105,11 +105,8 @@ class WideInputs(_Inputs):
 
     def follow_luma(self) -> None:
         """Make the guide from luma as it is now."""
-        sequence, luma, guide = (
-            self._coding.sequence,
-            self._coding.pictures[0].planes[LUMA].samples,
-            self._guide,
-        )
+        sequence, guide = self._coding.sequence, self._guide
+        luma = self._coding.pictures[0].planes[LUMA].samples
         assert guide is not None
 
         def shrink(plane: int, band: Rect) -> None:
