@@ -8,7 +8,7 @@ from io_samples import ffmpeg, needs_ffmpeg, noise, picture_format, read, sample
 
 from lfcodec import ConfigError, Frame, InputError, LfcodecWarning, VideoFormat
 from lfcodec.io.color import to_rgb, to_ycbcr
-from lfcodec.io.video.pixel_formats import parse_pixel_format
+from lfcodec.io.video.pixel_formats import parse_pixel_format, usual_siting
 from lfcodec.io.video.raw import raw_format
 
 
@@ -26,7 +26,8 @@ from lfcodec.io.video.raw import raw_format
     ],
 )
 def test_layouts_agree_with_ffmpeg(tmp_path, planar, others):
-    frames = noise(parse_pixel_format(planar).video_format(16, 6))
+    layout = parse_pixel_format(planar)
+    frames = noise(layout.video_format(16, 6, siting=usual_siting(layout.chroma)))
     source = ["-f", "rawvideo", "-s", "16x6", "-pix_fmt", planar, "-i", write(tmp_path / "in.yuv", frames)]
     ffmpeg(
         *source,

@@ -2,8 +2,10 @@
 
 import re
 import runpy
+import sys
 from pathlib import Path
 
+import pytest
 from kernel_rig import run_python
 
 ROOT = Path(__file__).parents[2]
@@ -19,6 +21,7 @@ def test_the_example_kernel_runs(tmp_path):
     assert "sum_of_differences" in runpy.run_path(str(tmp_path / "example.py"))
 
 
+@pytest.mark.skipif(sys.version_info[:3] == (3, 13, 0), reason="its pdb takes the program's flags as its own")
 def test_the_debugger_session_of_the_course():
     page = "course/9-in-the-debugger.md"
     *words, stream, flag = fenced(page, "sh").splitlines()[0].split()[2:]

@@ -73,10 +73,10 @@ class ContainerSource(Source):
     @contextmanager
     def _track(self) -> Iterator[Any]:
         try:
-            # A playlist in disguise must not make FFmpeg reach for the network.
-            with self._av.open(
-                os.path.abspath(self.name), options={"protocol_whitelist": "file"}, metadata_errors="replace"
-            ) as container:
+            # Before version 19, PyAV refuses metadata that is not UTF-8 unless told otherwise.
+            lenient = {"metadata_errors": "replace"} if int(self._av.__version__.split(".")[0]) < 19 else {}
+            options = {"protocol_whitelist": "file"}  # a playlist in disguise must not reach for the network
+            with self._av.open(os.path.abspath(self.name), options=options, **lenient) as container:
                 if not container.streams.video:
                     raise InputError(f"{self.name} has no video track")
                 track = container.streams.video[0]
