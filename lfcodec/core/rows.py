@@ -2,7 +2,7 @@
 
 from lfcodec.core.blocks import CTU_UNITS, PIXEL_UNIT, Rect
 from lfcodec.core.state import SAMPLE_MAX, Geometry
-from lfcodec.jit import Cursor, Int16s, Ints, Samples, Tile, Vec, Wide, inline, kernel
+from lfcodec.jit import Cursor, Int16s, Ints, Samples, Tile, Tiles, Vec, Wide, inline, kernel
 from lfcodec.jit.simd import (
     LANES,
     WIDE,
@@ -51,7 +51,7 @@ def store_wide_within(cursor: Cursor, y: int, x: int, width: int, values: Wide) 
 
 
 @inline
-def clip_sample(values: Vec | Wide | Tile) -> Vec | Wide | Tile:
+def clip_sample(values: Vec | Wide | Tile | Tiles) -> Vec | Wide | Tile | Tiles:
     return min(max(values, 0), SAMPLE_MAX)
 
 
@@ -121,8 +121,14 @@ def shrink_rect(chroma: Geometry, luma: Samples, area: Rect, target: Samples) ->
 
 
 @inline
-def prefetch_next(samples: Samples, width: int, height: int) -> None:
-    """Ask for what lies a CTU to the right of an area. The processor does not foresee so many short rows."""
-    for x in range(_CTU_SIDE + _LINE - 1, _CTU_SIDE + _LINE - 1 + width, _LINE):
+def prefetch_rect(samples: Samples, width: int, height: int) -> None:
+    """Ask for samples that will be needed soon. The processor does not foresee so many short rows."""
+    for x in range(_LINE - 1, _LINE - 1 + width, _LINE):
         for y in range(height):
             prefetch(samples, y, x)
+
+
+@inline
+def prefetch_next(samples: Samples, width: int, height: int) -> None:
+    """The same for what lies a CTU to the right of an area."""
+    prefetch_rect(samples.at(0, _CTU_SIDE), width, height)

@@ -8,10 +8,24 @@ Specification 31.3.
 
 import numpy as np
 
-from lfcodec.jit import Cursor, Ints, Samples, Struct, Tile, inline, kernel
-from lfcodec.jit.simd import column_sums, load_tile, splat_tile, store, total
+from lfcodec.jit import Cursor, Ints, Samples, Struct, Tile, Tiles, Wide, inline, kernel
+from lfcodec.jit.simd import (
+    WIDE,
+    column_sums,
+    load_tiles,
+    load_wide,
+    quotient,
+    repeat_row,
+    select,
+    splat_wide,
+    store,
+    total,
+    wide_numbers,
+)
 
-TILE = 8
+_TILE_BITS = 3
+TILE = 1 << _TILE_BITS
+SIDE_BY_SIDE = WIDE // TILE  # tiles that are filtered at once
 LARGEST_TAP = 32767
 
 # The inputs: the plane itself, the means of its lens matches, luma at chroma's size, and the other chroma
@@ -59,19 +73,33 @@ def tile_sum(tile: Tile) -> int:
 
 
 @inline
-def _steering(own: Samples, kind: int, noise: int) -> int:
-    """How much more the tile varies across than down, or along one diagonal than along the other."""
-    slope_x = (load_tile(own, 0, 1) - load_tile(own, 0, -1)) >> _GRADIENT_SHIFT
-    slope_y = (load_tile(own, 1, 0) - load_tile(own, -1, 0)) >> _GRADIENT_SHIFT
-    across, down = slope_x * slope_x, slope_y * slope_y
-    lean = across - down if kind == ALONG_AXES else 2 * slope_x * slope_y
-    return (tile_sum(lean) << _STEERING_BITS) // (tile_sum(across + down) + ((noise * noise) >> 2) + 1)
+def lanes_of(tile: int) -> Wide:
+    """A mask of the columns of one of the tiles that lie side by side."""
+    return (wide_numbers() >> _TILE_BITS) == tile
 
 
 @inline
-def _pair(at: Samples, x: int, y: int, centre: Tile, limit: int) -> Tile:
+def sum_in(values: Tiles, tile: int) -> int:
+    return total(column_sums(values) & lanes_of(tile))
+
+
+@inline
+def _steering(own: Samples, kind: int, noise: int) -> Tiles:
+    """How much more each tile varies across than down, or along one diagonal than along the other."""
+    slope_x = (load_tiles(own, 0, 1) - load_tiles(own, 0, -1)) >> _GRADIENT_SHIFT
+    slope_y = (load_tiles(own, 1, 0) - load_tiles(own, -1, 0)) >> _GRADIENT_SHIFT
+    across, down, shares = slope_x * slope_x, slope_y * slope_y, splat_wide(0)
+    lean = across - down if kind == ALONG_AXES else 2 * slope_x * slope_y
+    for tile in range(SIDE_BY_SIDE):
+        energy = sum_in(across + down, tile) + ((noise * noise) >> 2) + 1
+        shares = select(lanes_of(tile), (sum_in(lean, tile) << _STEERING_BITS) // energy, shares)
+    return repeat_row(shares)
+
+
+@inline
+def _pair(at: Samples, x: int, y: int, centre: Tiles, limit: int) -> Tiles:
     """The samples at (x, y) and opposite, each held within `limit` of the centre."""
-    first, second = load_tile(at, y, x), load_tile(at, -y, -x)
+    first, second = load_tiles(at, y, x), load_tiles(at, -y, -x)
     if limit == _UNLIMITED:
         return first + second
     low, high = centre - limit, centre + limit
@@ -79,52 +107,65 @@ def _pair(at: Samples, x: int, y: int, centre: Tile, limit: int) -> Tile:
 
 
 @inline
-def _pull_if_alike(own: Samples, guide: Samples, x: int, y: int) -> Tile:
-    distance = abs(load_tile(guide, y, x) - load_tile(guide, 0, 0)) >> _LIKENESS_SHIFT
+def _pull_if_alike(own: Samples, guide: Samples, x: int, y: int) -> Tiles:
+    distance = abs(load_tiles(guide, y, x) - load_tiles(guide, 0, 0)) >> _LIKENESS_SHIFT
     likeness = max((1 << _LIKENESS_BITS) - distance, 0)
-    return (load_tile(own, y, x) - load_tile(own, 0, 0)) * ((likeness * likeness) >> _LIKENESS_BITS)
+    return (load_tiles(own, y, x) - load_tiles(own, 0, 0)) * ((likeness * likeness) >> _LIKENESS_BITS)
 
 
 @inline
-def _alike(own: Samples, guide: Samples, reach: int) -> Tile:
+def _alike(own: Samples, guide: Samples, reach: int) -> Tiles:
     """The pull towards those of eight neighbours that look alike in the guide."""
-    pull = splat_tile(0)
+    pull = repeat_row(splat_wide(0))
     for index in range(len(_AROUND)):
         pull += _pull_if_alike(own, guide, reach * _AROUND[index, 0], reach * _AROUND[index, 1])
     return pull >> _LIKENESS_BITS
 
 
 @inline
-def _regression(own: Samples, guide: Samples, border: int) -> Tile:
-    """The way to the straight line that best predicts the plane from the guide, around this tile.
-
-    The border must be a multiple of half a tile.
-    """
-    owns = guides = squares = products = splat_tile(0)
-    for y in range(-border, TILE + border, TILE):
+def _sums_around(own: Samples, guide: Samples, border: int) -> tuple[Wide, Wide, Wide, Wide]:
+    """Of the plane, the guide, its squares, and their products. A tile's lanes share its sums."""
+    owns = guides = squares = products = splat_wide(0)
+    for y in range(-border, TILE + border):
         for x in range(-border, TILE + border, TILE):
-            a, b = load_tile(own, y, x) >> _GRADIENT_SHIFT, load_tile(guide, y, x) >> _GRADIENT_SHIFT
+            a, b = load_wide(own, y, x) >> _GRADIENT_SHIFT, load_wide(guide, y, x) >> _GRADIENT_SHIFT
             owns, guides, squares, products = owns + a, guides + b, squares + b * b, products + a * b
-    count, own_sum, guide_sum = (TILE + 2 * border) * (TILE + 2 * border), tile_sum(owns), tile_sum(guides)
-    variance = count * tile_sum(squares) - guide_sum * guide_sum + count * count * _FLAT_GUIDE
-    slope = ((count * tile_sum(products) - own_sum * guide_sum) << _REGRESSION_BITS) // variance
-    own_mean, guide_mean = (own_sum << _GRADIENT_SHIFT) // count, (guide_sum << _GRADIENT_SHIFT) // count
-    predicted = own_mean + (((load_tile(guide, 0, 0) - guide_mean) * slope) >> _REGRESSION_BITS)
-    return predicted - load_tile(own, 0, 0)
+    return owns, guides, squares, products
 
 
 @inline
-def _unscaled(tap: Tap, at: Samples, own: Samples, limit: int, noise: int) -> Tile:
+def _regression(own: Samples, guide: Samples, border: int) -> Tiles:
+    """The way to the straight line that best predicts the plane from the guide, around each tile.
+
+    The border must be a multiple of half a tile.
+    """
+    owns, guides, squares, products = _sums_around(own, guide, border)
+    count = (TILE + 2 * border) * (TILE + 2 * border)
+    slopes = own_means = guide_means = splat_wide(0)
+    for tile in range(SIDE_BY_SIDE):
+        lanes = lanes_of(tile)
+        own_sum, guide_sum = total(owns & lanes), total(guides & lanes)
+        variance = count * total(squares & lanes) - guide_sum * guide_sum + count * count * _FLAT_GUIDE
+        covariance = count * total(products & lanes) - own_sum * guide_sum
+        slopes = select(lanes, (covariance << _REGRESSION_BITS) // variance, slopes)
+        own_means = select(lanes, quotient(own_sum << _GRADIENT_SHIFT, count), own_means)
+        guide_means = select(lanes, quotient(guide_sum << _GRADIENT_SHIFT, count), guide_means)
+    change = ((load_tiles(guide, 0, 0) - repeat_row(guide_means)) * repeat_row(slopes)) >> _REGRESSION_BITS
+    return repeat_row(own_means) + change - load_tiles(own, 0, 0)
+
+
+@inline
+def _unscaled(tap: Tap, at: Samples, own: Samples, limit: int, noise: int) -> Tiles:
     x, y, kind = tap.x, tap.y, tap.kind
     if kind == SLOPE:
-        return load_tile(at, y, x) - load_tile(at, -y, -x)
+        return load_tiles(at, y, x) - load_tiles(at, -y, -x)
     if kind == ALIKE:
         return _alike(own, at, x)
     if kind == REGRESSION:
         return _regression(own, at, x)
-    centre = load_tile(at, 0, 0)
+    centre = load_tiles(at, 0, 0)
     if kind == ESTIMATE:
-        return min(max(centre - load_tile(own, 0, 0), -limit), limit)
+        return min(max(centre - load_tiles(own, 0, 0), -limit), limit)
     if kind == BAND:
         return max((1 << (_BAND_BITS + y)) - abs(centre - (x << _BAND_BITS)), 0)
     along = _pair(at, x, y, centre, limit)
@@ -137,7 +178,7 @@ def _unscaled(tap: Tap, at: Samples, own: Samples, limit: int, noise: int) -> Ti
 
 
 @inline
-def tap_values(tap_set: TapSet, index: int, top: int, left: int) -> Tile:
+def tap_values(tap_set: TapSet, index: int, top: int, left: int) -> Tiles:
     tap, own = tap_set.taps[index], tap_set.inputs[OWN].samples.at(top, left)
     limit = (tap.limit * tap_set.noise) >> 1 if tap.limit else _UNLIMITED
     values = _unscaled(tap, tap_set.inputs[tap.input].samples.at(top, left), own, limit, tap_set.noise)
@@ -146,6 +187,10 @@ def tap_values(tap_set: TapSet, index: int, top: int, left: int) -> Tile:
 
 @kernel
 def gather_taps(tap_set: TapSet, top: int, left: int, out: Ints) -> None:
-    """Fill one row of `out` for each tap with its values at the tile's 64 samples."""
+    """Fill one row of `out` for each tap with its values at one tile's 64 samples.
+
+    Each row of the tile overwrites what the row before wrote too much, so `out` needs room after its last
+    row.
+    """
     for index in range(tap_set.count):
         store(out.at(index, 0).with_stride(TILE), 0, 0, tap_values(tap_set, index, top, left))

@@ -28,6 +28,7 @@ from lfcodec.jit.types import (
     Samples,
     Struct,
     Tile,
+    Tiles,
     Vec,
     Wide,
 )
@@ -45,6 +46,7 @@ __all__ = [
     "Samples",
     "Struct",
     "Tile",
+    "Tiles",
     "Vec",
     "Wide",
     "Cursor",

@@ -1,10 +1,11 @@
 """Vector primitives, for use inside kernels. LLVM maps them to whatever the processor has.
 
-A vector is several 32-bit integers, its *lanes*. There are three kinds:
+A vector is several 32-bit integers, its *lanes*. There are four kinds:
 
     Vec     8 lanes
     Wide    WIDE lanes, which is 16 where the processor's registers hold so many, and otherwise 8
     Tile    8 rows of 8 lanes
+    Tiles   8 rows of WIDE lanes: one or two tiles, side by side
 
 A vector takes + - * // >> << & | ^, `min`, `max` and `abs`, with another of its kind or an int. Arithmetic
 wraps, `//` is for operands that are not negative, and a comparison gives -1 in the lanes where it holds
@@ -18,12 +19,12 @@ from collections.abc import Callable
 from typing import Any
 
 from lfcodec.jit import machine, modes
-from lfcodec.jit.types import Struct, Tile, Vec, Wide
+from lfcodec.jit.types import Struct, Tile, Tiles, Vec, Wide
 
 LANES = 8
 ROOM = 16
 WIDE = ROOM if modes.INTERPRET_ALL or machine.has_feature("avx512bw") else LANES
-LANE_COUNTS = {Vec: LANES, Wide: WIDE, Tile: LANES * LANES}
+LANE_COUNTS = {Vec: LANES, Wide: WIDE, Tile: LANES * LANES, Tiles: LANES * WIDE}
 
 
 class Primitive:
@@ -52,6 +53,11 @@ def load_tile(cursor: Any, y: int, x: int) -> Tile:
 
 
 @Primitive
+def load_tiles(cursor: Any, y: int, x: int) -> Tiles:
+    """WIDE neighbouring elements from each of eight rows."""
+
+
+@Primitive
 def store(cursor: Any, y: int, x: int, values: Any) -> None:
     """Write a vector of any kind where it would be loaded from, cut to the cursor's type."""
 
@@ -69,6 +75,11 @@ def splat_wide(value: int) -> Wide:
 @Primitive
 def splat_tile(value: int) -> Tile:
     """The value in every lane."""
+
+
+@Primitive
+def repeat_row(row: Wide) -> Tiles:
+    """The row eight times."""
 
 
 @Primitive
@@ -97,7 +108,7 @@ def total(values: Vec | Wide) -> Any:
 
 
 @Primitive
-def column_sums(tile: Tile) -> Vec:
+def column_sums(rows: Tile | Tiles) -> Vec | Wide:
     """The sum of the rows."""
 
 

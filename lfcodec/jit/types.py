@@ -51,6 +51,7 @@ if TYPE_CHECKING:  # these are a Cursor in a kernel and an array outside, which 
     Vec: TypeAlias = Any
     Wide: TypeAlias = Any
     Tile: TypeAlias = Any
+    Tiles: TypeAlias = Any
     Bytes: TypeAlias = Any
     Samples: TypeAlias = Any
     Int16s: TypeAlias = Any
@@ -68,6 +69,9 @@ else:
     class Tile:
         """The same, with eight rows of eight."""
 
+    class Tiles:
+        """The same, with eight rows of a Wide."""
+
     Bytes = Annotated[Cursor, np.uint8]
     Samples = Annotated[Cursor, np.uint16]
     Int16s = Annotated[Cursor, np.int16]
@@ -75,7 +79,7 @@ else:
     Longs = Annotated[Cursor, np.int64]
     Floats = Annotated[Cursor, np.float64]
 
-VECTORS = (Vec, Wide, Tile)
+VECTORS = (Vec, Wide, Tile, Tiles)
 Int8 = Annotated[int, np.int8]  # a narrow field of a Struct
 
 

@@ -62,14 +62,14 @@ def own_planes(engine):
 @examples(12)
 @given(textures, noise_levels, seeds)
 def test_each_kind_of_tap_matches_the_twin(kind, texture_kind, level, seed):
-    rng, out = np.random.default_rng(seed), np.zeros((1, TILE * TILE), np.int32)
-    planes = [texture(texture_kind, (32, 40), seed + n // 2) for n in range(INPUT_COUNT)]
+    rng, out = np.random.default_rng(seed), np.zeros((2, TILE * TILE), np.int32)
+    planes = [texture(texture_kind, (32, 48), seed + n // 2) for n in range(INPUT_COUNT)]
     x, y, limit, shift = rng.integers(1, 9), rng.integers(0, 5), rng.choice([0, 3, 10]), rng.choice([0, 0, 3])
     x = rng.choice([4, 8]) if kind == taps.REGRESSION else x
     tap = Tap(kind=kind, input=rng.integers(INPUT_COUNT), x=x, y=y, limit=limit, shift=shift)
     inputs = [Input(samples=plane.astype(np.uint16)) for plane in planes]
     gather_taps(TapSet(taps=[tap], count=1, inputs=inputs, noise=noise_of(level)), 12, 11, out)
-    assert np.array_equal(out.reshape(TILE, TILE), twin.tap_values(tap, planes, (11, 12), noise_of(level)))
+    assert np.array_equal(out[0].reshape(TILE, TILE), twin.tap_values(tap, planes, (11, 12), noise_of(level)))
 
 
 @examples(12)
@@ -93,7 +93,7 @@ def test_the_wide_filter_matches_the_twin(grid, chroma, kind, level, seed):
         weights = rng.integers(-MAX_WIDE_WEIGHT, MAX_WIDE_WEIGHT + 1, size, np.int32) >> (3 * (seed % 3))
         wiener.is_on.fill(1)
         engine.loop_filter.apply(index, Filters(tuple(range(wiener.class_count)), weights))
-        for x, y in (0, 0), (8, 8), (geometry.width - TILE, geometry.height - TILE):
+        for x, y in (0, 0), (8, 0), (8, 8), (geometry.width - TILE, geometry.height - TILE):
             own, place = (
                 weights[wide_class(wiener, engine.workspaces[0], y, x)],
                 np.add((x, y), geometry.margin),

@@ -20,12 +20,14 @@ from lfcodec.jit.simd import (
     lane_numbers,
     load,
     load_tile,
+    load_tiles,
     load_wide,
     nudge,
     pair_sums,
     pick,
     prefetch,
     quotient,
+    repeat_row,
     select,
     slide_rows,
     smallest,
@@ -138,6 +140,23 @@ def tile_tour(source: Samples, weights: Ints, target: Ints) -> None:
     store(target, 24, 0, convolve_tile(source, 1, 2, load(weights, 0, 0)))
     store(target, 32, 0, pair_sums(column_sums(a), load(source, 0, 0)))
     store(target, 33, 0, distances(source, source.at(4, 1)))
+
+
+@kernel
+def tiles_tour(source: Samples, target: Ints) -> None:
+    tiles = load_tiles(source, 1, 2)
+    store(target, 0, 0, tiles * repeat_row(wide_numbers()) - 1)
+    store(target, 8, 0, column_sums(tiles))
+
+
+def test_tiles_side_by_side_match_numpy():
+    source, target = (
+        np.random.default_rng(0).integers(0, 65536, (9, 20), np.uint16),
+        np.zeros((9, WIDE), np.int32),
+    )
+    tiles_tour(source, target)
+    tiles = source[1:, 2 : 2 + WIDE].astype(int)
+    assert np.array_equal(target, np.vstack([tiles * np.arange(WIDE) - 1, tiles.sum(axis=0)]))
 
 
 @kernel

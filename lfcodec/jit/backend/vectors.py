@@ -21,9 +21,9 @@ from lfcodec.jit.backend.operators import INT, as_vectors, lanewise_signature, p
 from lfcodec.jit.backend.short_lanes import convolved, summed_distances
 from lfcodec.jit.machine import has_feature
 from lfcodec.jit.simd import LANES, WIDE
-from lfcodec.jit.types import Samples, Tile, Vec, Wide, kind_of
+from lfcodec.jit.types import Samples, Tile, Tiles, Vec, Wide, kind_of
 
-VEC, WIDE_VEC, TILE, SAMPLES = map(numba_type, (Vec, Wide, Tile, kind_of(Samples)))
+VEC, WIDE_VEC, TILE, TILES, SAMPLES = map(numba_type, (Vec, Wide, Tile, Tiles, kind_of(Samples)))
 _LARGEST_RATIO = 1 << 20  # added before rounding, which cuts towards zero
 
 
@@ -43,9 +43,20 @@ def load_tile(typing: Any, cursor: Any, y: Any, x: Any) -> Any:
 
 
 @intrinsic
+def load_tiles(typing: Any, cursor: Any, y: Any, x: Any) -> Any:
+    def emit(builder: Any, *place: Any) -> Any:
+        rows = Rows(builder, cursor, *place)
+        return joined(builder, [rows.load(row, WIDE) for row in range(LANES)])
+
+    return primitive(TILES(cursor, INT, INT), emit)
+
+
+@intrinsic
 def store(typing: Any, cursor: Any, y: Any, x: Any, values: Any) -> Any:
     def emit(builder: Any, start: Any, row: Any, column: Any, vector: Any) -> None:
-        Rows(builder, cursor, start, row, column).store(vector, WIDE if values == WIDE_VEC else LANES)
+        Rows(builder, cursor, start, row, column).store(
+            vector, WIDE if values in (WIDE_VEC, TILES) else LANES
+        )
 
     if isinstance(values, VecType):
         return primitive(types.none(cursor, INT, INT, values), emit)
@@ -59,6 +70,11 @@ def _splatting(kind: Any) -> Any:
 
 
 splat, splat_wide, splat_tile = map(_splatting, (VEC, WIDE_VEC, TILE))
+
+
+@intrinsic
+def repeat_row(typing: Any, row: Any) -> Any:
+    return primitive(TILES(WIDE_VEC), lambda builder, vector: joined(builder, [vector] * LANES))
 
 
 @intrinsic
@@ -108,13 +124,15 @@ def total(typing: Any, values: Any) -> Any:
 
 
 @intrinsic
-def column_sums(typing: Any, tile: Any) -> Any:
+def column_sums(typing: Any, rows: Any) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
-        while vector.type.count > LANES:
+        while vector.type.count > row.llvm_type.count:
             vector = builder.add(*parted(builder, vector, vector.type.count // 2))
         return vector
 
-    return primitive(VEC(TILE), emit)
+    row = WIDE_VEC if rows == TILES else VEC
+    if rows in (TILE, TILES):
+        return primitive(row(rows), emit)
 
 
 @intrinsic

@@ -88,6 +88,11 @@ class Tile(Vector):
     _kind = types.Tile
 
 
+class Tiles(Vector):
+    __slots__ = ()
+    _kind = types.Tiles
+
+
 def _elements(cursor: Cursor, y: int, x: int, count: int) -> np.ndarray:
     place = cursor.place(y, x, count)
     return cursor.allocation.array[place : place + count]
@@ -105,8 +110,12 @@ def load_tile(cursor: Cursor, y: int, x: int) -> Tile:
     return Tile(np.array([_elements(cursor, y + row, x, LANES) for row in range(LANES)], np.int32))
 
 
+def load_tiles(cursor: Cursor, y: int, x: int) -> Tiles:
+    return Tiles(np.array([_elements(cursor, y + row, x, WIDE) for row in range(LANES)], np.int32))
+
+
 def store(cursor: Cursor, y: int, x: int, values: Vector) -> None:
-    for row, lanes in enumerate(values.lanes if type(values) is Tile else [values.lanes]):
+    for row, lanes in enumerate(np.atleast_2d(values.lanes)):
         _elements(cursor, y + row, x, len(lanes))[:] = lanes
 
 
@@ -120,6 +129,10 @@ def splat_wide(value: int) -> Wide:
 
 def splat_tile(value: int) -> Tile:
     return Tile(np.full((LANES, LANES), wrapped(value, 32), np.int32))
+
+
+def repeat_row(row: Wide) -> Tiles:
+    return Tiles(np.tile(row.lanes, (LANES, 1)))
 
 
 def lane_numbers() -> Vec:
@@ -144,8 +157,8 @@ def total(values: Vec | Wide) -> int:
     return sum(values.lanes.tolist())
 
 
-def column_sums(tile: Tile) -> Vec:
-    return Vec(tile.lanes.sum(axis=0, dtype=np.int32))
+def column_sums(rows: Tile | Tiles) -> Vec | Wide:
+    return (Vec if type(rows) is Tile else Wide)(rows.lanes.sum(axis=0, dtype=np.int32))
 
 
 def pair_sums(first: Vec, second: Vec) -> Vec:
