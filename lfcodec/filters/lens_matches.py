@@ -18,7 +18,7 @@ from lfcodec.filters.nonlocal_mean import FULL_WEIGHT, OWN_WEIGHT, WEIGHT_BITS
 from lfcodec.filters.taps import TILE, Input, tile_sum
 from lfcodec.jit import Bytes, Cursor, Ints, Samples, Struct, Tile, Vec, inline, kernel
 from lfcodec.jit.simd import divide, load, load_tile, nudge, select, splat, splat_tile, store
-from lfcodec.predict.interpolate import PHASES, displaced, interpolated_tile, plane_vector
+from lfcodec.predict.interpolate import displaced, fetch_tile
 from lfcodec.predict.shading import MIN_GAIN, MIN_GAIN_BITS
 
 DETAIL = 3  # after the three planes' means
@@ -70,11 +70,7 @@ def _subtract_matches(m: Matches, ws: Workspace, top: int, left: int, found: Int
     own = load_tile(flat, top, left)
     for index in range(m.lines.direction_count):
         motion = Motion(found[_X, index], found[_Y, index], 0, 0)
-        place, (x, y) = (
-            displaced(geometry, Rect(left, top, TILE, TILE), motion),
-            plane_vector(geometry, motion),
-        )
-        match = interpolated_tile(ws, flat.at(place.y, place.x), x & (PHASES - 1), y & (PHASES - 1))
+        match = fetch_tile(ws, geometry, flat, Rect(left, top, TILE, TILE), motion)
         store(out, index * TILE, 0, ((match - own) * gains) >> MIN_GAIN_BITS)
 
 

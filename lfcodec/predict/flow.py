@@ -122,6 +122,8 @@ def _shift_at(ws: Workspace, geometry: Geometry, tiles: Rect, y: int, x: int) ->
     """Of the tile at these samples of the block."""
     wide, high = 1 << geometry.shift_x, 1 << geometry.shift_y
     row, column = y // TILE * high, x // TILE * wide
+    if wide * high == 1:
+        return ws.flow_shifts[row, column]
     return _mean_shift(ws, Rect(column, row, min(wide, tiles.w - column), min(high, tiles.h - row)))
 
 

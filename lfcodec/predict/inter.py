@@ -9,13 +9,13 @@ Specification 12.3 to 12.5.
 """
 
 from lfcodec.core.blocks import PIXEL_BITS, SELF, Block, Motion, Rect
-from lfcodec.core.rows import clip_sample, fill
-from lfcodec.core.state import LUMA, MID_GREY, Workspace, plane_rect
-from lfcodec.jit import Ints, inline, kernel
-from lfcodec.jit.simd import WIDE, divide, load_wide, splat_wide, store
-from lfcodec.predict.interpolate import displaced, fetch
+from lfcodec.core.rows import clip_sample, fill, prefetch_rect
+from lfcodec.core.state import LUMA, MID_GREY, Geometry, Workspace, plane_rect
+from lfcodec.jit import Ints, Samples, Tile, Wide, inline, kernel
+from lfcodec.jit.simd import LANES, WIDE, divide, load_tile, load_wide, splat_tile, splat_wide, store
+from lfcodec.predict.interpolate import displaced, fetch, fetch_tile
 from lfcodec.predict.self_similarity import is_decoded
-from lfcodec.predict.shading import reshade
+from lfcodec.predict.shading import reshade, reshaded
 
 WEIGHT_BITS = 12
 _BRIGHTNESS_SHIFT = 6  # keeps four weighted samples within 32 bits
@@ -49,22 +49,31 @@ def hypothesis_weight(ws: Workspace, block: Block, index: int) -> int:
     return share if index else whole - share * (block.count - 1)
 
 
+@inline
+def _source_gains(geometry: Geometry, area: Rect, motion: Motion) -> Samples:
+    """The shading where a hypothesis comes from, to the nearest sample."""
+    nearest = Motion(motion.x + (2 << geometry.shift_x), motion.y + (2 << geometry.shift_y), 0, motion.ray)
+    source = displaced(geometry, area, nearest)
+    return geometry.gain.at(source.y, source.x)
+
+
+@inline
+def _brightness(gains: Wide | Tile) -> Wide | Tile:
+    return (gains * gains) >> _BRIGHTNESS_SHIFT
+
+
 @kernel
 def _blend_by_brightness(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
     geometry = ws.coding.sequence.geometries[plane]
     part, weights = ws.hypothesis, ws.weight_sums
     for index in range(block.count):
         motion, is_last = block.motions[index], index == block.count - 1
+        gains = _source_gains(geometry, area, motion)
+        prefetch_rect(gains, area.w, area.h)
         fetch_hypothesis(ws, plane, area, motion, True, part)
-        nearest = Motion(
-            motion.x + (2 << geometry.shift_x), motion.y + (2 << geometry.shift_y), 0, motion.ray
-        )
-        source = displaced(geometry, area, nearest)
-        gains = geometry.gain.at(source.y, source.x)
         for x in range(0, area.w, WIDE):
             for y in range(area.h):
-                gain = load_wide(gains, y, x)
-                weight = (gain * gain) >> _BRIGHTNESS_SHIFT
+                weight = _brightness(load_wide(gains, y, x))
                 value = clip_sample(load_wide(part, y, x)) * weight
                 if index:
                     value, weight = value + load_wide(out, y, x), weight + load_wide(weights, y, x)
@@ -87,16 +96,56 @@ def _blend_evenly(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints
 
 
 @kernel
+def _predict_tile(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
+    """The same as `_blend_evenly`, with the sums kept in registers."""
+    geometry, sums = ws.coding.sequence.geometries[plane], splat_tile(1 << (WEIGHT_BITS - 1))
+    for index in range(block.count):
+        motion = block.motions[index]
+        part = fetch_tile(ws, geometry, ws.coding.pictures[motion.ref].planes[plane].samples, area, motion)
+        sums += part * hypothesis_weight(ws, block, index)
+    store(out, 0, 0, clip_sample(sums >> WEIGHT_BITS))
+
+
+@kernel
+def _predict_shaded_tile(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
+    """The same as `_blend_by_brightness` and then `reshade`."""
+    geometry, sums, weights = ws.coding.sequence.geometries[plane], splat_tile(0), splat_tile(0)
+    for index in range(block.count):
+        motion = block.motions[index]
+        part = fetch_tile(ws, geometry, ws.coding.pictures[motion.ref].planes[plane].flat, area, motion)
+        weight = _brightness(load_tile(_source_gains(geometry, area, motion), 0, 0))
+        sums, weights = sums + clip_sample(part) * weight, weights + weight
+    flat = divide(sums + (weights >> 1), weights)
+    store(out, 0, 0, reshaded(flat, load_tile(geometry.gain, area.y, area.x), geometry.black))
+
+
+@inline
+def _suits_tile(block: Block, area: Rect) -> bool:
+    """Optical flow asks for many such areas: small, and with plain pixel motion from several pictures."""
+    if max(area.w, area.h) > LANES or block.count == 1:
+        return False
+    for index in range(block.count):
+        if block.motions[index].ref == SELF or block.motions[index].ray:
+            return False
+    return True
+
+
+@kernel
 def predict_area(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
     """Predict any area of a plane with a block's hypotheses."""
-    if not block.is_shaded:
-        _blend_evenly(ws, block, plane, area, out)
-        return
-    if block.count == 1:
-        fetch_hypothesis(ws, plane, area, block.motions[0], True, out)
+    if _suits_tile(block, area):
+        if block.is_shaded:
+            _predict_shaded_tile(ws, block, plane, area, out)
+        else:
+            _predict_tile(ws, block, plane, area, out)
+    elif block.is_shaded:
+        if block.count == 1:
+            fetch_hypothesis(ws, plane, area, block.motions[0], True, out)
+        else:
+            _blend_by_brightness(ws, block, plane, area, out)
+        reshade(ws.coding.sequence.geometries[plane], area, out)
     else:
-        _blend_by_brightness(ws, block, plane, area, out)
-    reshade(ws.coding.sequence.geometries[plane], area, out)
+        _blend_evenly(ws, block, plane, area, out)
 
 
 @inline

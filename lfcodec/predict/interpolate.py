@@ -214,6 +214,13 @@ def displaced(geometry: Geometry, area: Rect, motion: Motion) -> Rect:
     return Rect(x, y, area.w, area.h)
 
 
+@inline
+def fetch_tile(ws: Workspace, geometry: Geometry, reference: Samples, area: Rect, motion: Motion) -> Tile:
+    """`fetch` for pixel motion and at most 8x8 samples."""
+    place, (x, y) = displaced(geometry, area, motion), plane_vector(geometry, motion)
+    return interpolated_tile(ws, reference.at(place.y, place.x), x & (PHASES - 1), y & (PHASES - 1))
+
+
 @kernel
 def fetch(
     ws: Workspace, geometry: Geometry, reference: Samples, area: Rect, motion: Motion, out: Ints

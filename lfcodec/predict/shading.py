@@ -14,7 +14,7 @@ from lfcodec.core.blocks import Rect
 from lfcodec.core.margins import fill_margin
 from lfcodec.core.rows import clip_sample, store_wide_within
 from lfcodec.core.state import Geometry, PlaneBuffers
-from lfcodec.jit import Ints, Struct, kernel
+from lfcodec.jit import Ints, Struct, Tile, Wide, inline, kernel
 from lfcodec.jit.simd import WIDE, load_wide, store
 from lfcodec.residual.dct import cosine_table
 
@@ -119,11 +119,15 @@ def complete_band(geometry: Geometry, plane: PlaneBuffers, band: Rect, with_flat
         fill_margin(geometry, plane.flat, band, geometry.margin)
 
 
+@inline
+def reshaded(flat: Wide | Tile, gains: Wide | Tile, black: int) -> Wide | Tile:
+    return clip_sample(black + (((flat - black) * gains + (MIN_GAIN >> 1)) >> MIN_GAIN_BITS))
+
+
 @kernel
 def reshade(geometry: Geometry, area: Rect, block: Ints) -> None:
     """Multiply a flat prediction by the shading of the area that it predicts."""
     gains, black = geometry.gain.at(area.y, area.x), geometry.black
     for x in range(0, area.w, WIDE):
         for y in range(area.h):
-            scaled = (load_wide(block, y, x) - black) * load_wide(gains, y, x) + (MIN_GAIN >> 1)
-            store(block, y, x, clip_sample(black + (scaled >> MIN_GAIN_BITS)))
+            store(block, y, x, reshaded(load_wide(block, y, x), load_wide(gains, y, x), black))
