@@ -141,19 +141,12 @@ def _may_join_tiles(geometry: Geometry, block: Block, area: Rect) -> bool:
 
 
 @inline
-def _alike_from(ws: Workspace, geometry: Geometry, tiles: Rect, area: Rect, y: int, x: int) -> Rect:
-    """The tiles from this one on that have its shift: a run along the row, or several whole rows."""
-    shift, right, bottom = _shift_at(ws, geometry, tiles, y, x), x + TILE, y + TILE
-    while right < area.w and _shift_at(ws, geometry, tiles, y, right) == shift:
-        right += TILE
-    while (
-        x == 0
-        and right >= area.w
-        and bottom < area.h
-        and _is_row_of(ws, geometry, tiles, area.w, bottom, shift)
-    ):
+def _alike_from(ws: Workspace, geometry: Geometry, tiles: Rect, area: Rect, y: int) -> Rect:
+    """The whole rows of tiles from here on that all have one shift, or else the row's first tile."""
+    shift, bottom = _shift_at(ws, geometry, tiles, y, 0), y
+    while bottom < area.h and _is_row_of(ws, geometry, tiles, area.w, bottom, shift):
         bottom += TILE
-    return Rect(x, y, right - x, bottom - y)
+    return Rect(0, y, area.w, bottom - y) if bottom > y else Rect(0, y, TILE, TILE)
 
 
 @inline
@@ -185,7 +178,7 @@ def predict_with_flow(ws: Workspace, block: Block, plane: int, out: Ints) -> Non
     copy_motion(block, ws.variant[0])
     may_join, x, y = _may_join_tiles(geometry, block, area), 0, 0
     while y < area.h:
-        part = _alike_from(ws, geometry, tiles, area, y, x) if may_join else Rect(x, y, TILE, TILE)
+        part = _alike_from(ws, geometry, tiles, area, y) if may_join and x == 0 else Rect(x, y, TILE, TILE)
         inside = Rect(area.x + x, area.y + y, min(part.w, area.w - x), min(part.h, area.h - y))
         _predict_shifted(ws, block, plane, inside, _shift_at(ws, geometry, tiles, y, x), out.at(y, x))
         x, y = (x + part.w, y) if x + part.w < area.w else (0, y + part.h)

@@ -37,10 +37,12 @@ _MOST_WITH_HISTORY, _MOST_RANKED_WITH_HISTORY = MERGE_CANDIDATES - 2, RANKED_CAN
 
 @inline
 def has_same_motion(first: Block, second: Block) -> bool:
-    same = first.count == second.count and first.is_shaded == second.is_shaded
+    if first.count != second.count or first.is_shaded != second.is_shaded:
+        return False
     for index in range(first.count):
-        same = same and first.motions[index] == second.motions[index]
-    return same
+        if first.motions[index] != second.motions[index]:
+            return False
+    return True
 
 
 @kernel
