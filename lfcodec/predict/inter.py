@@ -95,6 +95,15 @@ def _blend_evenly(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints
                 store(out, y, x, clip_sample(value >> WEIGHT_BITS) if is_last else value)
 
 
+@inline
+def _predict_shaded(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
+    if block.count == 1:
+        fetch_hypothesis(ws, plane, area, block.motions[0], True, out)
+    else:
+        _blend_by_brightness(ws, block, plane, area, out)
+    reshade(ws.coding.sequence.geometries[plane], area, out)
+
+
 @kernel
 def _predict_tile(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
     """The same as `_blend_evenly`, with the sums kept in registers."""
@@ -108,7 +117,7 @@ def _predict_tile(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints
 
 @kernel
 def _predict_shaded_tile(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
-    """The same as `_blend_by_brightness` and then `reshade`."""
+    """The same as `_predict_shaded`, likewise."""
     geometry, sums, weights = ws.coding.sequence.geometries[plane], splat_tile(0), splat_tile(0)
     for index in range(block.count):
         motion = block.motions[index]
@@ -133,17 +142,13 @@ def _suits_tile(block: Block, area: Rect) -> bool:
 @kernel
 def predict_area(ws: Workspace, block: Block, plane: int, area: Rect, out: Ints) -> None:
     """Predict any area of a plane with a block's hypotheses."""
-    if _suits_tile(block, area):
-        if block.is_shaded:
-            _predict_shaded_tile(ws, block, plane, area, out)
-        else:
-            _predict_tile(ws, block, plane, area, out)
+    is_tile = _suits_tile(block, area)
+    if is_tile and block.is_shaded:
+        _predict_shaded_tile(ws, block, plane, area, out)
+    elif is_tile:
+        _predict_tile(ws, block, plane, area, out)
     elif block.is_shaded:
-        if block.count == 1:
-            fetch_hypothesis(ws, plane, area, block.motions[0], True, out)
-        else:
-            _blend_by_brightness(ws, block, plane, area, out)
-        reshade(ws.coding.sequence.geometries[plane], area, out)
+        _predict_shaded(ws, block, plane, area, out)
     else:
         _blend_evenly(ws, block, plane, area, out)
 

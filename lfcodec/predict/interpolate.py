@@ -109,7 +109,7 @@ def _filter_down(upper: Tile, lower: Tile, phase: int) -> Tile:
 
 
 @inline
-def interpolated_tile(ws: Workspace, source: Samples, phase_x: int, phase_y: int) -> Tile:
+def _interpolated_tile(ws: Workspace, source: Samples, phase_x: int, phase_y: int) -> Tile:
     """Pixel motion for 8x8 samples. Both passes stay in registers; at phase 0 a pass changes nothing."""
     taps = load(ws.filters, phase_x, 0)
     upper = convolve_tile(source, -TAPS_BEFORE, -TAPS_BEFORE, taps)
@@ -218,7 +218,7 @@ def displaced(geometry: Geometry, area: Rect, motion: Motion) -> Rect:
 def fetch_tile(ws: Workspace, geometry: Geometry, reference: Samples, area: Rect, motion: Motion) -> Tile:
     """`fetch` for pixel motion and at most 8x8 samples."""
     place, (x, y) = displaced(geometry, area, motion), plane_vector(geometry, motion)
-    return interpolated_tile(ws, reference.at(place.y, place.x), x & (PHASES - 1), y & (PHASES - 1))
+    return _interpolated_tile(ws, reference.at(place.y, place.x), x & (PHASES - 1), y & (PHASES - 1))
 
 
 @kernel

@@ -129,6 +129,15 @@ def test_shaded_prediction_matches_the_twin(motions):
     assert abs(plane.blend(block, motions) - expected / 256).max() < 1.5
 
 
+@pytest.mark.parametrize("shading", [False, True])
+@examples(20)
+@given(st.lists(vectors(4, 20), min_size=2, max_size=4), st.sampled_from([(8, 8), (4, 8), (8, 4)]))
+def test_a_tile_is_predicted_like_the_same_part_of_a_larger_block(shading, motions, size):
+    plane = Plane(film("focused", 1, (200, 160))[0].planes[0], HEX, shading=shading)
+    larger = plane.blend((60, 48, 36, 20), motions)
+    assert np.array_equal(plane.blend((60, 48, *size), motions), larger[: size[1], : size[0]])
+
+
 def test_shaded_prediction_leaves_the_rims_in_place():
     y, x = np.indices((96, 96))
     wall = np.rint(140 + 30 * np.cos(x * np.pi / 6) + 30 * np.cos(y * np.pi / 6)).astype(int)
