@@ -1,4 +1,11 @@
-"""What lfcodec raises. Each message names the cause and is fit to show to a user."""
+"""What lfcodec raises and warns of. Each message names the cause and is fit to show to a user."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_held: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
 class LfcodecError(Exception):
@@ -19,3 +26,25 @@ class StreamError(LfcodecError, ValueError):
 
 class LfcodecWarning(UserWarning):
     """The work goes on, but not quite as asked."""
+
+
+def warn(message: str, stacklevel: int = 2) -> None:
+    held = _held.get()
+    if held is None:
+        warnings.warn(message, LfcodecWarning, stacklevel=stacklevel + 1)
+    else:
+        held.append(message)
+
+
+@contextmanager
+def warnings_held() -> Iterator[list[str]]:
+    """Collect what this thread passes to `warn`, instead of showing it.
+
+    `warnings.catch_warnings` acts on the whole process, so two threads in it can silence warnings for good.
+    """
+    messages: list[str] = []
+    token = _held.set(messages)
+    try:
+        yield messages
+    finally:
+        _held.reset(token)

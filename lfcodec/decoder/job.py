@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TYPE_CHECKING, NoReturn
 
-from lfcodec.errors import InputError, StreamError
+from lfcodec.errors import InputError, StreamError, warn
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
 from lfcodec.io.recorder import Recorder, writing_behind
 from lfcodec.io.signatures import identify
 from lfcodec.io.sink import Sink
-from lfcodec.io.source import PathLike, check_range, warn, warn_if_short
+from lfcodec.io.source import PathLike, check_range, warn_if_short
 from lfcodec.io.stacks import format_of_range
 from lfcodec.io.staging import Staging, marked
 from lfcodec.io.streams import ByteInput

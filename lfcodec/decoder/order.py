@@ -7,7 +7,6 @@ pictures are missing or repeated, where decoding can resume after damage, and wh
 Specification 2.3 and 4.1.
 """
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import BinaryIO
 
@@ -15,7 +14,7 @@ from lfcodec.bitstream.fields import Fields
 from lfcodec.bitstream.headers import PictureHeader, SequenceHeader, code_picture_header, code_sequence_header
 from lfcodec.bitstream.packets import END, MAGIC, PICTURE, SEQUENCE, Packet, PacketReader, largest_payload
 from lfcodec.bitstream.tape import Tape
-from lfcodec.errors import InputError, LfcodecWarning, StreamError
+from lfcodec.errors import InputError, StreamError, warn
 
 _LONGEST_FRAME_COUNT = 8  # bytes
 
@@ -268,4 +267,4 @@ class PictureReader:
 
 
 def _warn_of_skipped(damage: StreamError) -> None:
-    warnings.warn(f"skipped damage in a picture that is not needed: {damage}", LfcodecWarning, stacklevel=3)
+    warn(f"skipped damage in a picture that is not needed: {damage}", stacklevel=3)

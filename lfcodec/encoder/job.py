@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Literal
 from lfcodec.config import EncoderConfig
 from lfcodec.encoder.analysis.grid_choice import GridChoice
 from lfcodec.encoder.report import EncodeResult, FrameResult
+from lfcodec.errors import warn
 from lfcodec.frame import Frame
 from lfcodec.grid import Position
 from lfcodec.io.reading import begin_reading
 from lfcodec.io.recorder import Recorder
-from lfcodec.io.source import PathLike, warn
+from lfcodec.io.source import PathLike
 from lfcodec.io.staging import Staging
 from lfcodec.io.video.suspicion import suspect_mosaic
 from lfcodec.io.view_folder import ViewSource, open_lenslet

@@ -1,6 +1,5 @@
 """The encoder's interface: from frames to a stream."""
 
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Sized
 from dataclasses import replace
@@ -20,7 +19,7 @@ from lfcodec.encoder.multiview.sequence import MultiviewEncoder
 from lfcodec.encoder.search import find_search
 from lfcodec.encoder.sequence import CodedFrame, SequenceEncoder
 from lfcodec.encoder.wrapping import Wrapper
-from lfcodec.errors import ConfigError, InputError, LfcodecWarning
+from lfcodec.errors import ConfigError, InputError, warn
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.plugins import load_plugins, providing
 
@@ -164,7 +163,7 @@ class Encoder:
         self._idle_options = idle_options(self._config, self._format, self._wrapping.inner, is_still)
         for message in self._idle_options:
             if self._warns_if_idle and message not in known:
-                warnings.warn(message, LfcodecWarning, stacklevel=3)
+                warn(message, stacklevel=3)
 
     def _release(self, is_still: bool) -> bytes:
         """Begin the stream with the frame that is held back, if there is one."""

@@ -1,6 +1,5 @@
 """Turns frames into the pictures that are coded. `decoder.wrapping` has the way back."""
 
-import warnings
 from dataclasses import replace
 
 from lfcodec.bitstream.capture_fields import declare_capture
@@ -10,7 +9,7 @@ from lfcodec.config import EncoderConfig
 from lfcodec.encoder.analysis.layout_choice import for_packed_squares, plan_cropping
 from lfcodec.encoder.analysis.tone_choice import ToneFollower, wants_tone_curve
 from lfcodec.encoder.weights import WeightedConfig, crop_weights
-from lfcodec.errors import LfcodecWarning
+from lfcodec.errors import warn
 from lfcodec.frame import Frame
 from lfcodec.layouts.mosaic import measure_gains, split_colours
 from lfcodec.layouts.tone import Outliers, ToneCurve
@@ -73,10 +72,8 @@ class Wrapper:
     def _warn(self, curve: ToneCurve, outliers: list[Outliers], number: int) -> None:
         self._has_warned, low, count = True, curve.lows[0], sum(len(places) for places, _ in outliers)
         apart = f", apart from {count} sample{'s' * (count > 1)} kept exactly" if count else ""
-        warnings.warn(
+        warn(
             f"frame {number} uses only the values {low} to {low + curve.span - 1} of its "
             f"{self._format.bit_depth} bits{apart}, so the QP refers to the range in use; "
-            "--set tone_curve=off makes it refer to the whole range",
-            LfcodecWarning,
-            stacklevel=2,
+            "--set tone_curve=off makes it refer to the whole range"
         )

@@ -5,9 +5,9 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Self
 
-from lfcodec.errors import InputError
+from lfcodec.errors import InputError, warn
 from lfcodec.frame import Frame, VideoFormat
-from lfcodec.io.source import describe, warn
+from lfcodec.io.source import describe
 from lfcodec.io.stacks import describe_axes, describe_measures
 from lfcodec.io.staging import Staging
 

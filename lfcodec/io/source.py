@@ -1,7 +1,6 @@
 """What every kind of input has in common: a format, and a range of frames to read."""
 
 import os
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from lfcodec.errors import ConfigError, InputError, LfcodecWarning
+from lfcodec.errors import ConfigError, InputError, warn, warnings_held
 from lfcodec.frame import Frame, VideoFormat
 
 PathLike = str | os.PathLike[str]
@@ -99,16 +98,12 @@ def differing_frames(where: str, format: VideoFormat, first: VideoFormat) -> Inp
 @contextmanager
 def telling_once(told: set[str]) -> Iterator[None]:
     """Of warnings of the form "FILE: REMARK", pass on only the first with each remark."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with warnings_held() as messages:
         yield
-    for warning in caught:
-        if (remark := str(warning.message).split(": ", 1)[-1]) not in told:
+    for message in messages:
+        if (remark := message.split(": ", 1)[-1]) not in told:
             told.add(remark)
-            warnings.warn(warning.message, stacklevel=2)
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, LfcodecWarning, stacklevel=2)
+            warn(message)
 
 
 def describe(format: VideoFormat) -> str:

@@ -7,9 +7,8 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from lfcodec.errors import ConfigError, InputError
+from lfcodec.errors import ConfigError, InputError, warn
 from lfcodec.frame import Stack, VideoFormat
-from lfcodec.io.source import warn
 
 _FEW_CHANNELS = 4
 

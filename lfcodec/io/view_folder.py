@@ -9,7 +9,7 @@ from fractions import Fraction
 from itertools import chain, zip_longest
 from typing import Any
 
-from lfcodec.errors import ConfigError, InputError
+from lfcodec.errors import ConfigError, InputError, warn
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
 from lfcodec.io.color import rgb_format, ycbcr_format
@@ -18,7 +18,7 @@ from lfcodec.io.outputs import open_staged
 from lfcodec.io.pictures.numbering import is_sequence
 from lfcodec.io.pictures.source import PictureSource
 from lfcodec.io.sink import Sink
-from lfcodec.io.source import PathLike, Source, describe, telling_once, warn
+from lfcodec.io.source import PathLike, Source, describe, telling_once
 from lfcodec.io.staging import Staging
 from lfcodec.io.views.names import VIEW_ORDERS, FoundViews, Table, find_views, holds_views
 from lfcodec.io.views.note import NOTE_NAME, PLENO_SUFFIXES, SUFFIXES, ViewNote, frame_folder, read_note

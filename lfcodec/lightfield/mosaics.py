@@ -1,11 +1,10 @@
 """Raw pictures in which each sample has one of three colours, in a 2x2 (Bayer) pattern."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from lfcodec.errors import LfcodecWarning
+from lfcodec.errors import warn
 from lfcodec.frame import Frame, luma_of
 
 BLOCK = 32  # the side of the blocks whose spectra are averaged
@@ -22,7 +21,7 @@ def shows_mosaic(frame: Frame) -> bool:
 def warn_of_undeclared_mosaic(frame: Frame, consequence: str) -> None:
     if frame.format.mosaic is None and shows_mosaic(frame):
         message = f"the picture looks like a Bayer mosaic, but is not declared as one; {consequence}"
-        warnings.warn(message, LfcodecWarning, stacklevel=3)
+        warn(message, stacklevel=3)
 
 
 def _prominence(plane: np.ndarray) -> float:

@@ -1,9 +1,8 @@
 """The exact views of a picture whose lenses are whole rectangles of samples."""
 
-import warnings
 from dataclasses import replace
 
-from lfcodec.errors import LfcodecWarning
+from lfcodec.errors import warn
 from lfcodec.frame import Frame
 from lfcodec.grid import LensGrid
 from lfcodec.layouts import views as layout
@@ -16,6 +15,6 @@ def split_views(frame: Frame, grid: LensGrid) -> Views:
     """All pitch_y by pitch_x views. A lens cut by the picture's edge is completed from the next one."""
     if frame.format.mosaic:
         message = "exact views of a mosaic keep its raw samples, of mixed colours; render views to see colour"
-        warnings.warn(message, LfcodecWarning, stacklevel=2)
+        warn(message)
         frame = Frame(frame.planes, replace(frame.format, mosaic=None))
     return layout.split_views(frame, grid)

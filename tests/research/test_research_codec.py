@@ -163,6 +163,7 @@ def test_the_warm_up_says_nothing_about_its_corner_of_the_clip(recwarn):
         lfcodec.encode([flat], config)
 
 
+@pytest.mark.filterwarnings("ignore:found no lenses")
 def test_the_warm_up_holds_whole_lenses_however_large(tmp_path):
     grid = LensGrid(70.3, kind="hex-cols")
     clip = Clip("large", Simulation("focused", VideoFormat(216, 160), 1), grid)

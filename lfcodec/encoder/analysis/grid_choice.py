@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from lfcodec.errors import ConfigError, InputError
+from lfcodec.errors import ConfigError, InputError, warn
 from lfcodec.frame import Frame
 from lfcodec.grid import GRID_KINDS, MIN_PITCH, LensGrid, Position
 from lfcodec.io.inputs import open_input
-from lfcodec.io.source import PathLike, warn
+from lfcodec.io.source import PathLike
 from lfcodec.lightfield.tiling import is_tilt_negligible, with_tilt
 
 

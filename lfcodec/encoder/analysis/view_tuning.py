@@ -5,7 +5,6 @@ small lenses, a neglected rim spoils a pattern that was cheap to code, and cropp
 each way is tried on the middle of the first frame, and judged by the views rendered from it.
 """
 
-import warnings
 from dataclasses import replace
 from itertools import chain
 from math import isqrt, log
@@ -20,7 +19,7 @@ from lfcodec.encoder.blocks.distortion import FULL_WEIGHT
 from lfcodec.encoder.report import squared_error
 from lfcodec.encoder.sequence import CodedFrame
 from lfcodec.encoder.weights import with_weights
-from lfcodec.errors import ConfigError, LfcodecWarning
+from lfcodec.errors import ConfigError, warn, warnings_held
 from lfcodec.frame import Frame, luma_of
 from lfcodec.grid import LensGrid
 from lfcodec.layouts.cropping import MIN_SIDE
@@ -115,8 +114,7 @@ class _Trial:
     def best_of(self, ways: list[Way]) -> Way:
         """The way that needs the fewest bytes for the views' quality. The first wins unless it is beaten."""
         usual, qp = ways[0], self._config.qp
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LfcodecWarning)  # they would speak of the patch, not of the frame
+        with warnings_held():  # they would speak of the patch, not of the frame
             renderer = ViewRenderer(self._patch, self._grid, camera=self._camera)
             outcomes = {way: self._outcome(way, qp, renderer) for way in ways}
             fine, coarse = outcomes[usual], self._outcome(usual, qp + _TRIAL_QP_STEP, renderer)
@@ -150,4 +148,4 @@ class _Trial:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, LfcodecWarning, stacklevel=2)
+    warn(message)

@@ -1,7 +1,6 @@
 """Turns the user's error bound into bins, and rounds frames to them."""
 
 import math
-import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from lfcodec.config import MAX_SAMPLE, EncoderConfig
 from lfcodec.encoder.lossless.noise import Noise, estimate_noise
 from lfcodec.encoder.lossless.scales import histogram
-from lfcodec.errors import LfcodecWarning
+from lfcodec.errors import warn
 from lfcodec.frame import Frame
 from lfcodec.jit import Samples, kernel
 from lfcodec.lossless.bounds import MAX_SQUARE, SQUARE_BITS, Bins, Bound
@@ -57,7 +56,7 @@ class Rounder:
         self._noise = estimate_noise(frame)
         if not (self._noise.gain or self._noise.read):
             problem = "the first frame is too small or too clean to show any noise, so no sample will change"
-            warnings.warn(f"{problem}; give the sensor's noise to allow errors", LfcodecWarning, stacklevel=2)
+            warn(f"{problem}; give the sensor's noise to allow errors")
 
 
 def _within_noise(most: int, sigmas: float, noise: Noise) -> Bound:

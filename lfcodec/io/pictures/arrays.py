@@ -32,7 +32,8 @@ def open_array(path: str) -> PictureFile:
 
 def load_array(path: str) -> np.ndarray:
     """The file is mapped, so a long stack costs no memory."""
-    with warnings.catch_warnings(action="ignore"):  # about headers that old versions of NumPy wrote
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* additional header parsing")  # NumPy on Python 2 wrote the file
         return np.load(path, mmap_mode="r", allow_pickle=False)
 
 

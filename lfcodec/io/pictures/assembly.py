@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import permutations
 
-from lfcodec.errors import InputError
+from lfcodec.errors import InputError, warn
 from lfcodec.frame import STACK_AXES, Stack
 from lfcodec.io.pictures.numbering import Place, in_sequence, places_in_names
 from lfcodec.io.pictures.picture_file import Location, Opener, StackClaim, reading
-from lfcodec.io.source import warn
 from lfcodec.io.stacks import frames_declared, holding, make_stack
 
 

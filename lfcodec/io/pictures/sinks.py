@@ -7,12 +7,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from lfcodec.errors import ConfigError
+from lfcodec.errors import ConfigError, warn
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.io.color import picture_array
 from lfcodec.io.pictures.numbering import has_counter, numbered
 from lfcodec.io.sink import Sink
-from lfcodec.io.source import warn
 from lfcodec.io.stacks import whole_shape
 from lfcodec.io.staging import Staging
 

@@ -6,14 +6,14 @@ from itertools import groupby
 
 import numpy as np
 
-from lfcodec.errors import InputError
+from lfcodec.errors import InputError, warn
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.io.pictures.arrays import MAX_CHANNELS
 from lfcodec.io.pictures.assembly import assemble
 from lfcodec.io.pictures.files import open_picture_file
 from lfcodec.io.pictures.numbering import continuation_of
 from lfcodec.io.pictures.picture_file import Location, Opener, PictureFile, reading
-from lfcodec.io.source import Source, differing_frames, warn
+from lfcodec.io.source import Source, differing_frames
 from lfcodec.io.stacks import describe_stack, frame_rate
 from lfcodec.io.stored import whole_samples
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from lfcodec.errors import ConfigError, InputError
+from lfcodec.errors import ConfigError, InputError, warn
 from lfcodec.frame import Frame, VideoFormat
-from lfcodec.io.source import Source, describe, differing_frames, warn
+from lfcodec.io.source import Source, describe, differing_frames
 from lfcodec.io.stored import ORIENTATION_DROPPED, is_display_table, palette_colours, table_remarks
 from lfcodec.io.video.pixel_formats import PixelFormat, parse_pixel_format
 from lfcodec.io.video.timing import declared_seconds, nominal_rate, true_rate

@@ -8,11 +8,11 @@ from itertools import count
 
 import numpy as np
 
-from lfcodec.errors import ConfigError, InputError
+from lfcodec.errors import ConfigError, InputError, warn
 from lfcodec.frame import MOSAICS, Frame, VideoFormat
 from lfcodec.io.color import to_rgb
 from lfcodec.io.sink import Sink
-from lfcodec.io.source import Source, describe, describe_with_mosaic, warn
+from lfcodec.io.source import Source, describe, describe_with_mosaic
 from lfcodec.io.staging import Staging
 from lfcodec.io.streams import ByteInput
 from lfcodec.io.video.pixel_formats import PixelFormat, parse_pixel_format, planar, usual_siting

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lfcodec.io.source import warn
+from lfcodec.errors import warn
 
 BARE_FORMATS = ("mpeg2video", "mpeg4", "h264", "hevc", "vvc")
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from lfcodec.errors import InputError
+from lfcodec.errors import InputError, warn
 from lfcodec.frame import MATRICES, MOSAICS, RANGES, SITINGS, Frame, VideoFormat
 from lfcodec.io.color import to_ycbcr, ycbcr_format
-from lfcodec.io.source import differing_frames, warn
+from lfcodec.io.source import differing_frames
 from lfcodec.io.staging import Staging
 from lfcodec.io.streams import ByteInput
 from lfcodec.io.video.pixel_formats import PixelFormat, planar, usual_siting

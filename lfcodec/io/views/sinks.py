@@ -7,13 +7,13 @@ from itertools import chain
 
 import numpy as np
 
-from lfcodec.errors import ConfigError
+from lfcodec.errors import ConfigError, warn
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
 from lfcodec.io.outputs import open_staged
 from lfcodec.io.pictures.sinks import ArraySink
 from lfcodec.io.sink import Sink
-from lfcodec.io.source import PathLike, warn
+from lfcodec.io.source import PathLike
 from lfcodec.io.staging import Staging
 from lfcodec.layouts.views import Views, split_views, view_counts
 

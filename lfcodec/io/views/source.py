@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from lfcodec.errors import ConfigError, InputError
+from lfcodec.errors import ConfigError, InputError, warn
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import MAX_PITCH, LensGrid, Position
-from lfcodec.io.source import Source, warn
+from lfcodec.io.source import Source
 from lfcodec.io.stacks import holding
 from lfcodec.io.views.parallax_check import seems_transposed
 from lfcodec.layouts.views import joined_format, view_counts

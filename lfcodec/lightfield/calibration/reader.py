@@ -7,12 +7,11 @@ four corner lenses, and a pitch that is rounded too coarsely to use. Both come a
 
 import math
 import os
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from lfcodec.errors import ConfigError, InputError, LfcodecWarning
+from lfcodec.errors import ConfigError, InputError, warn
 from lfcodec.grid import MAX_TILT, LensGrid
 from lfcodec.lightfield.calibration.corners import through_corners
 from lfcodec.lightfield.calibration.text import NamedValues
@@ -108,9 +107,8 @@ def _orientation(fields: NamedValues) -> tuple[str, float]:
 
 
 def _warn_of_other_size(size: str, width: int, height: int) -> None:
-    warnings.warn(
+    warn(
         f"the calibration is for {size} pictures, not {width}x{height}: after cropping its origin "
         "does not apply, and after scaling neither does its pitch",
-        LfcodecWarning,
         stacklevel=4,
     )

@@ -6,12 +6,11 @@ Patches from all over the picture then confirm it, and make its pitch and tilt e
 Only a window and those patches are examined, so the cost does not grow with the size of the picture.
 """
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from lfcodec.errors import LfcodecWarning
+from lfcodec.errors import warn
 from lfcodec.frame import Frame, luma_of
 from lfcodec.grid import MAX_PITCH, MAX_TILT, MIN_PITCH, LensGrid
 from lfcodec.lightfield.detect.patches import Patches
@@ -35,7 +34,7 @@ def detect_grid(frame: Frame) -> LensGrid | None:
         return None
     if lattice.is_too_tilted:
         message = f"the picture's pattern is tilted by {lattice.tilt:.1f} degrees; a grid allows {MAX_TILT}"
-        warnings.warn(message, LfcodecWarning, stacklevel=2)
+        warn(message)
         return None
     lattice = lattice.scaled(window.shrink)
     if (whole := close.whole_grid(lattice)) and (aligned := close.align_to_seams(whole)):
@@ -55,7 +54,7 @@ def locate_origin(frame: Frame, grid: LensGrid) -> LensGrid:
         if lattice:
             patches = Patches.clearest(luma_of(frame), lattice, close.is_mosaic)
             return _placed(grid, _lens_centre(window, patches, lattice))
-    warnings.warn(f"found no lenses to align with; keeping the grid {grid}", LfcodecWarning, stacklevel=2)
+    warn(f"found no lenses to align with; keeping the grid {grid}")
     return grid
 
 

@@ -1,13 +1,12 @@
 """Checks a lens grid against a picture, and says how well it fits."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from lfcodec.errors import LfcodecWarning
+from lfcodec.errors import warn
 from lfcodec.frame import Frame, luma_of
 from lfcodec.grid import LensGrid, Position
 from lfcodec.lightfield.detect.detection import MIN_SIDE, detect_grid, measure_near
@@ -61,7 +60,7 @@ class GridFit:
             message = f"the lenses lie unevenly, typically {np.median(self.errors):.1f} pixels from the grid"
         else:
             return
-        warnings.warn(message, LfcodecWarning, stacklevel=2)
+        warn(message)
 
 
 def check_grid(frame: Frame, grid: LensGrid, detected: LensGrid | None = None) -> GridFit:

@@ -4,7 +4,6 @@ import json
 import lzma
 import re
 import shutil
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -13,7 +12,7 @@ from os import PathLike
 from pathlib import Path
 
 from lfcodec.encoder.analysis.grid_choice import GridChoice
-from lfcodec.errors import ConfigError, InputError, LfcodecError, LfcodecWarning
+from lfcodec.errors import ConfigError, InputError, LfcodecError, warn
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
 from lfcodec.io import Source, open_input, open_output
@@ -101,7 +100,7 @@ class Clip:
 
         def note(text: str) -> None:
             if self.calibration is None:
-                warnings.warn(f"clip {self.name!r} has no pitch; {text}", LfcodecWarning, stacklevel=2)
+                warn(f"clip {self.name!r} has no pitch; {text}")
 
         choice = GridChoice(self.grid, self.calibration, detect=self.detect)
         return replace(self, grid=choice.settle(self.first_frame(), note), calibration=None, detect=False)

@@ -2,7 +2,6 @@
 
 import tempfile
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -12,7 +11,7 @@ from typing import Any
 
 import lfcodec
 from lfcodec.config import EncoderConfig
-from lfcodec.errors import LfcodecError, LfcodecWarning, StreamError
+from lfcodec.errors import LfcodecError, StreamError, warnings_held
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.plugins import using
 from lfcodec.research.bench import commands, outside
@@ -157,8 +156,8 @@ def _warm_up(frame: Frame, config: EncoderConfig) -> None:
     format = replace(frame.format, width=width, height=height)
     planes = (plane[:h, :w] for plane, (h, w) in zip(frame.planes, format.plane_shapes, strict=True))
     small = Frame(tuple(planes), format)
-    with warnings.catch_warnings(), lfcodec.Encoder(config, warn_if_idle=False) as encoder:
-        warnings.simplefilter("ignore", LfcodecWarning)  # they would speak of this corner, not of the clip
+    # Warnings would speak of this corner, not of the clip.
+    with warnings_held(), lfcodec.Encoder(config, warn_if_idle=False) as encoder:
         lfcodec.decode(encoder.push(small) + encoder.push(small) + encoder.finish())
 
 

@@ -1,6 +1,5 @@
 """Run an experiment on an executor, saving each point as it ends so that a second run resumes."""
 
-import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
 from contextlib import closing, nullcontext
@@ -10,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lfcodec.errors import ConfigError, LfcodecError, LfcodecWarning
+from lfcodec.errors import ConfigError, LfcodecError, warn
 from lfcodec.research.bench.clips import Clip, staged
 from lfcodec.research.bench.executors import open_executor
 from lfcodec.research.bench.experiment import Codec, Experiment
@@ -59,7 +58,7 @@ def run_experiment(
                     on_point(points[point], len(points), len(plan))
     results = Results(experiment, [points[point] for point, _, _ in plan])
     for message in results.idle_options:
-        warnings.warn(message, LfcodecWarning, stacklevel=2)
+        warn(message)
     return results
 
 
@@ -106,7 +105,7 @@ def _with_installed_codecs(experiment: Experiment) -> Experiment:
         except LfcodecError as error:
             if not (isinstance(codec, OutsideCodec) and codec.optional):
                 raise LfcodecError(f"configuration {name!r}: {error}") from None
-            warnings.warn(f"leaving out {name!r}: {error}", LfcodecWarning, stacklevel=3)
+            warn(f"leaving out {name!r}: {error}", stacklevel=3)
     return replace(experiment.only(found), configurations=found)
 
 

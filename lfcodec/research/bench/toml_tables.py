@@ -1,12 +1,11 @@
 """Typed reading of the tables in experiment files, so that a slip is named before any work starts."""
 
-import warnings
 from collections.abc import Callable, Collection
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from lfcodec.errors import ConfigError, LfcodecWarning
+from lfcodec.errors import ConfigError, warn
 from lfcodec.text_files import UNREADABLE, decode_text
 
 NUMBER = (int, float)
@@ -31,7 +30,7 @@ def parse_file(path: Path, parse: Callable[[str], Any], expected: str) -> Any:
         raise ConfigError(f"{path} is not {expected}: {error}") from None
     if UNREADABLE in repr(parsed):
         message = f"some characters of the names in {path} cannot be read; save it as UTF-8"
-        warnings.warn(message, LfcodecWarning, stacklevel=3)
+        warn(message, stacklevel=3)
     return parsed
 
 

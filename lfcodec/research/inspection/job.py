@@ -1,7 +1,6 @@
 """The whole of what `lftool inspect` does: a web page, or a folder of pictures and tables."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import BinaryIO, Literal
 
 import numpy as np
 
-from lfcodec.errors import ConfigError, InputError, LfcodecWarning
+from lfcodec.errors import ConfigError, InputError, warn
 from lfcodec.frame import Frame
 from lfcodec.io import open_input
 from lfcodec.io.source import PathLike, Source
@@ -63,7 +62,7 @@ def inspect_file(
         page_size = write_page(staging.open(output), title, inspector, pictures, crop, original_of)
     if page_size > _LARGE_PAGE:
         advice = "--crop and --frames make it smaller"
-        warnings.warn(f"a page of {page_size / 1e6:.0f} MB is slow to open; {advice}", LfcodecWarning, 2)
+        warn(f"a page of {page_size / 1e6:.0f} MB is slow to open; {advice}")
     return [output]
 
 

@@ -1,6 +1,5 @@
 """A picture's levels: the transform blocks that they belong to, and the order in which they are sent."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ from lfcodec.bitstream.tree_syntax import code_ctu_row
 from lfcodec.core.blocks import QUAD, Rect, child_rect, is_empty
 from lfcodec.core.state import LUMA, plane_rect, shape_of
 from lfcodec.decoder.engine import Engine
-from lfcodec.errors import LfcodecWarning
+from lfcodec.errors import warn
 from lfcodec.research.inspection.flags import SIGN, attach_log
 from lfcodec.research.inspection.stages import Framing, Planes
 
@@ -83,7 +82,7 @@ def sent_levels(engine: Engine, reader: Coder, flags: np.ndarray) -> np.ndarray:
         if np.array_equal(flags["value"][signs], table["level"] < 0):
             table["flag"] = signs
             return table
-    warnings.warn("the levels are left out, since their signs do not match the flags", LfcodecWarning, 2)
+    warn("the levels are left out, since their signs do not match the flags")
     return table[:0]
 
 

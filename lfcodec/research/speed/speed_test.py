@@ -8,7 +8,6 @@ import os
 import shutil
 import sys
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from lfcodec.config import EncoderConfig
-from lfcodec.errors import ConfigError, InputError, LfcodecError, LfcodecWarning
+from lfcodec.errors import ConfigError, InputError, LfcodecError, warn
 from lfcodec.frame import Frame, VideoFormat
 from lfcodec.grid import LensGrid
 from lfcodec.research.bench.clips import Clip, Simulation, staged, write_frames
@@ -106,7 +105,7 @@ def measure_speed(test: SpeedTest, on_step: Callable[[str], None] | None = None)
     missing = [program for program in ("x265", "ffmpeg") if not shutil.which(program)]
     if missing:
         message = f"there are no ratios to other codecs without {' and '.join(missing)} on the PATH"
-        warnings.warn(message, LfcodecWarning, stacklevel=2)
+        warn(message)
     codecs = [*([] if missing else [X265]), *test.presets]
     with tempfile.TemporaryDirectory(prefix="lfcodec-") as folder:
         bench = _Bench(test, Path(folder), on_step or (lambda text: None))
@@ -158,7 +157,7 @@ class _Bench:
                 if codec != X265:
                     raise
                 # x265 refuses Y4M above 8192x4320; our own figures are still worth having.
-                warnings.warn(f"no ratios for {clip.name!r}: {error}", LfcodecWarning, stacklevel=2)
+                warn(f"no ratios for {clip.name!r}: {error}")
 
     def _vvc_decoders(self, clip: Clip) -> dict[_Key, list[object]]:
         if (
@@ -171,7 +170,7 @@ class _Bench:
         try:
             run_command(_ffmpeg(1, *reading, "-frames:v", 1), self.folder)
         except LfcodecError as error:
-            warnings.warn(f"this FFmpeg does not decode VVC: {error}", LfcodecWarning, stacklevel=2)
+            warn(f"this FFmpeg does not decode VVC: {error}")
             return {}
         reading += ["-frames:v", clip.frames] if clip.frames else []
         return {(VVC, threads): _ffmpeg(threads, *reading) for threads in self.test.threads}
