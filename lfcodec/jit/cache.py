@@ -91,6 +91,7 @@ def _remove_abandoned_drafts(place: Path) -> None:
 
 @cache
 def _warn_once(reason: str) -> None:
+    # Not `errors.warn`: a trial encode may be holding warnings back, and this one is never repeated.
     warnings.warn(
         f"compiled code cannot be kept in {_folders()[0]} ({reason}), so every run will compile; "
         "set LFCODEC_CACHE_DIR to a folder that you can write",

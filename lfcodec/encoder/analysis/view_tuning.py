@@ -55,9 +55,9 @@ def tune_for_views(frame: Frame, config: EncoderConfig) -> EncoderConfig:
     use, ways = ViewUse.of(renderer), _ways(frame, config, grid)
     way = _Trial(*middle_of(frame, grid, side), renderer.camera, use, config).best_of(ways)
     if way.crops and not ways[0].crops:
-        _warn("tune=views crops these micro-images, so their rims are lost; --set mca=off keeps them")
+        warn("tune=views crops these micro-images, so their rims are lost; --set mca=off keeps them")
     elif way == ways[0]:
-        _warn("tune=views finds nothing to gain on the first frame, so it codes as tune=samples does")
+        warn("tune=views finds nothing to gain on the first frame, so it codes as tune=samples does")
     return _settings(way, frame, grid, use, config)
 
 
@@ -145,7 +145,3 @@ class _Trial:
         wanted, found = (chain(*renderer.render(frame)) for frame in (self._patch, coded[0].reconstruction))
         errors = (squared_error(luma_of(a), luma_of(b)) for a, b in zip(wanted, found, strict=True))
         return _Outcome(log(coded[0].size), fmean(log(1 + error) for error in errors))
-
-
-def _warn(message: str) -> None:
-    warn(message)
